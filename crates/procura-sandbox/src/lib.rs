@@ -4,6 +4,9 @@
 
 mod authority;
 mod error;
+#[cfg(target_os = "linux")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod kernel;
 #[cfg(target_os = "linux")]
 mod link;

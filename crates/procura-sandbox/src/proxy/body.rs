@@ -1,19 +1,18 @@
 //! The body of one HTTP/1 request. What a client sends after it has not been checked.
 
 use std::io::{self, BufRead, Read, Write};
-use std::net::TcpStream;
 
 const MAX_LINE: u64 = 4096;
 
 /// Where a body ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Body {
+pub(crate) enum Body {
     Bytes(u64),
     Chunks,
 }
 
 impl Body {
-    pub(super) fn send(self, client: &mut impl BufRead, server: &TcpStream) -> io::Result<()> {
+    pub(crate) fn send(self, client: &mut impl BufRead, server: &mut impl Write) -> io::Result<()> {
         match self {
             Self::Bytes(length) => send_bytes(client, server, length),
             Self::Chunks => send_chunks(client, server),
@@ -21,19 +20,15 @@ impl Body {
     }
 }
 
-fn send_bytes(client: &mut impl BufRead, mut server: &TcpStream, length: u64) -> io::Result<()> {
-    let is_whole = io::copy(&mut client.take(length), &mut server)? == length;
+fn send_bytes(client: &mut impl BufRead, server: &mut impl Write, length: u64) -> io::Result<()> {
+    let is_whole = io::copy(&mut client.take(length), server)? == length;
     is_whole.then_some(()).ok_or(io::ErrorKind::UnexpectedEof.into())
 }
 
 /// Each chunk's frame is written anew, and trailers are left out.
-fn send_chunks(client: &mut impl BufRead, mut server: &TcpStream) -> io::Result<()> {
+fn send_chunks(client: &mut impl BufRead, server: &mut impl Write) -> io::Result<()> {
     loop {
-        let Ok(httparse::Status::Complete((_, length))) =
-            httparse::parse_chunk_size(&line(client)?)
-        else {
-            return Err(io::ErrorKind::InvalidData.into());
-        };
+        let length = chunk_size(&line(client)?).ok_or(io::ErrorKind::InvalidData)?;
         server.write_all(format!("{length:x}\r\n").as_bytes())?;
         send_bytes(client, server, length)?;
         while line(client)? != b"\r\n" {
@@ -45,6 +40,15 @@ fn send_chunks(client: &mut impl BufRead, mut server: &TcpStream) -> io::Result<
         if length == 0 {
             return Ok(());
         }
+    }
+}
+
+/// `httparse` reads a line without digits as 0, which would make a broken body look complete.
+fn chunk_size(line: &[u8]) -> Option<u64> {
+    let has_digits = line.first().is_some_and(u8::is_ascii_hexdigit);
+    match httparse::parse_chunk_size(line) {
+        Ok(httparse::Status::Complete((_, length))) if has_digits => Some(length),
+        _ => None,
     }
 }
 

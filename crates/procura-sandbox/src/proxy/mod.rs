@@ -8,6 +8,7 @@ mod body;
 mod http;
 mod names;
 pub(crate) mod resets;
+pub(crate) mod route;
 #[cfg(test)]
 mod tests;
 mod tunnel;
@@ -21,8 +22,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use http::{Request, Target};
 use names::Names;
+use route::{Forward, Route, Unroutable};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::caveats::{Code, Outcome, Url};
@@ -58,6 +59,7 @@ pub(crate) enum Entrance {
 struct Refusal(&'static str, String);
 
 const FORBIDDEN: &str = "403 Forbidden";
+const CONNECTED: &[u8] = b"HTTP/1.1 200 OK\r\n\r\n";
 
 impl Proxy {
     pub(crate) fn new(sandbox: Arc<Sandbox>) -> Arc<Self> {
@@ -172,65 +174,32 @@ impl Proxy {
         client: &mut BufReader<&TcpStream>,
         entrance: Entrance,
     ) -> std::result::Result<(), Refusal> {
-        let (host, port) = match entrance {
+        let network = &self.sandbox.plan.network;
+        let confirm = |client: &mut BufReader<&TcpStream>| client.get_mut().write_all(CONNECTED);
+        let route = match entrance {
             Entrance::Direct => {
                 let address = client.get_ref().local_addr().map_err(|error| malformed(&error))?;
-                (lock(&self.names).host_at(address.ip()), address.port())
+                let host = lock(&self.names).host_at(address.ip());
+                Route::direct(client, network, &host, address.port())
             }
-            Entrance::Proxy => match Request::read(client).map_err(|error| malformed(&error))? {
-                Request { target: Target::Tunnel(host, port), .. } => (host, port),
-                request => return self.pass_request(client, &request, None),
-            },
+            Entrance::Proxy => Route::through_proxy(client, network, |client| _ = confirm(client)),
         };
-        let (network, opened) = (&self.sandbox.plan.network, entrance == Entrance::Proxy);
-        let url = self.parse(&format!("https://{host}:{port}"))?;
-        // Where only plain HTTP is granted, the request inside is read and matched.
-        let is_plain = match network.allows(&url) {
-            true => false,
-            false => network.has_http_at(&host, port) || !opened && port == 80,
-        };
-        let server = (!is_plain).then(|| self.connect(&url)).transpose()?;
-        if opened && client.get_mut().write_all(b"HTTP/1.1 200 OK\r\n\r\n").is_err() {
-            return Ok(());
-        }
-        match server {
-            Some(server) => {
-                tunnel::join(client, &server);
-                Ok(())
+        let Route { url, request } = route.map_err(|error| match error {
+            Unroutable::Malformed(problem) => malformed(&problem),
+            Unroutable::Refused(what, why) => self.refuse(&what, why),
+        })?;
+        let mut server = self.connect(&url)?;
+        match request {
+            Some(Forward { head, body, upgrades }) => {
+                if server.write_all(&head).is_ok() {
+                    tunnel::exchange(client, &server, body, upgrades);
+                }
             }
             None => {
-                let request = Request::read(client).map_err(|error| {
-                    self.refuse(
-                        &url.to_string(),
-                        format!("only plain HTTP is granted there, and {error}"),
-                    )
-                })?;
-                self.pass_request(client, &request, Some(&format!("{host}:{port}")))
+                if entrance == Entrance::Direct || confirm(client).is_ok() {
+                    tunnel::join(client, &server);
+                }
             }
-        }
-    }
-
-    fn pass_request(
-        &self,
-        client: &mut BufReader<&TcpStream>,
-        request: &Request,
-        authority: Option<&str>,
-    ) -> std::result::Result<(), Refusal> {
-        let (authority, path) = match (&request.target, authority) {
-            (Target::Url(authority, path), None) => (authority.as_str(), path),
-            (Target::Path(path), Some(authority)) => (authority, path),
-            _ => {
-                return Err(malformed(
-                    &"ask a proxy for a whole http:// URL, and a server for a path",
-                ));
-            }
-        };
-        let url = self.parse(&format!("http://{authority}{path}"))?;
-        let mut server = self.connect(&url)?;
-        // After an upgrade the paths cannot be seen, so it takes a grant of them all.
-        let upgrades = request.upgrades() && self.sandbox.plan.network.allows(&url.origin());
-        if server.write_all(&request.head_for(&url, path, upgrades)).is_ok() {
-            tunnel::exchange(client, &server, request.body, upgrades);
         }
         Ok(())
     }
@@ -283,10 +252,6 @@ impl Proxy {
             }
         }
         Err(unreachable(&failure))
-    }
-
-    fn parse(&self, url: &str) -> std::result::Result<Url, Refusal> {
-        url.parse().map_err(|error| self.refuse("a URL", format!("{error}")))
     }
 
     fn refuse(&self, what: &str, why: String) -> Refusal {

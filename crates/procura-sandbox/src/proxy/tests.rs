@@ -161,6 +161,21 @@ fn the_server_gets_one_request_for_the_host_that_was_checked() {
 }
 
 #[test]
+fn a_chunk_without_a_size_does_not_end_the_body() {
+    let forwarded = |size: &str| {
+        let (sent, mut got) = (format!("2\r\nhi\r\n{size}\r\n\r\n"), Vec::new());
+        let is_whole = body::Body::Chunks.send(&mut sent.as_bytes(), &mut got).is_ok();
+        (is_whole, String::from_utf8(got).unwrap())
+    };
+    for size in ["0", "00", "0;a", "0 "] {
+        assert_eq!(forwarded(size), (true, "2\r\nhi\r\n0\r\n\r\n".into()), "{size:?}");
+    }
+    for size in ["", ";a", " ", "\t", " 0"] {
+        assert_eq!(forwarded(size), (false, "2\r\nhi\r\n".into()), "{size:?}");
+    }
+}
+
+#[test]
 fn an_upgrade_passes_where_the_whole_host_is_granted_and_the_server_agrees() {
     let rig = Rig::new(&[HERE], Terms::new());
     rig.send("GET http://127.0.0.1:PORT/ HTTP/1.1\r\nUpgrade: h2c\r\n\r\nframes");

@@ -28,7 +28,7 @@ pub(super) fn join(client: &mut Client<'_>, server: &TcpStream) {
 pub(super) fn exchange(client: &mut Client<'_>, server: &TcpStream, body: Body, upgrades: bool) {
     let (switch, switched) = channel();
     let upload = move |client: &mut Client<'_>| {
-        body.send(client, server)?;
+        body.send(client, &mut &*server)?;
         match client.fill_buf()?.is_empty() {
             false if upgrades && switched.recv() == Ok(true) => send_all(client, server),
             _ => Ok(()),
