@@ -45,7 +45,7 @@ pub fn run(data: &[u8]) {
 }
 
 /// `parent` with one more certificate, written from `docs/format.md` so that nothing refuses it.
-fn append(parent: &Credential, caveats: &Caveats, signer: usize) -> Credential {
+pub(crate) fn append(parent: &Credential, caveats: &Caveats, signer: usize) -> Credential {
     const HEADER: [u8; 3] = [0xa1, 0x01, 0x32];
     let length = parent.certificates().len();
     let mut payload = Writer::with_capacity(256);

@@ -11,6 +11,8 @@ pub mod http;
 pub mod mcp;
 pub mod objects;
 pub mod patterns;
+pub mod plan;
+pub mod proxy;
 pub mod scalars;
 pub mod terms;
 

@@ -4,7 +4,7 @@ use std::{env, fs, io, path::PathBuf};
 
 // It is built with the targets, whose counting of coverage calls into this.
 use libfuzzer_sys as _;
-use procura_fuzz::{config, dice, events, http, mcp, objects, patterns, scalars, terms};
+use procura_fuzz::{config, dice, events, http, mcp, objects, patterns, proxy, scalars, terms};
 
 fn main() -> io::Result<()> {
     let corpus = env::args_os().nth(1).ok_or(io::Error::other("usage: seed DIR"))?;
@@ -18,6 +18,8 @@ fn main() -> io::Result<()> {
         ("mcp", mcp::seeds()),
         ("objects", objects::seeds()),
         ("patterns", patterns::seeds()),
+        ("plan", dice::seeds()),
+        ("proxy", proxy::seeds()),
         ("scalars", scalars::seeds()),
         ("terms", terms::seeds()),
     ];
