@@ -2,7 +2,7 @@ use std::path::{self, Path};
 use std::time::{Duration, UNIX_EPOCH};
 use std::{fmt, sync::Arc};
 
-use procura::{Procura, Wary, details};
+use procura::{PathChecker, Procura, details};
 
 use crate::caveats::{AbsolutePath, Effective, Label, PublicKey, Timestamp, Value};
 use crate::error::{Error, Kind, Result};
@@ -111,7 +111,12 @@ impl Home {
         literal: bool,
     ) -> Result<Terms> {
         let resolver: &dyn Resolver = if literal { &LiteralPaths } else { &Here };
-        Terms::read(table, file, parent, Wary::new(&self.procura.home().lookup(resolver), !literal))
+        Terms::read(
+            table,
+            file,
+            parent,
+            PathChecker::new(&self.procura.home().lookup(resolver), !literal),
+        )
     }
 
     /// The ledger, which is opened now so that a wrong name is reported as such.

@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use procura::Wary;
+use procura::PathChecker;
 
 use crate::arguments::first_opaque;
 use crate::caveats::{self, Effective, Value};
@@ -31,9 +31,9 @@ impl Terms {
         table: &Value,
         file: Option<&Path>,
         parent: Option<&Effective>,
-        wary: Wary<'_>,
+        checker: PathChecker<'_>,
     ) -> Result<Self> {
-        let lookup = &wary;
+        let lookup = &checker;
         let over = table.as_object().filter(|_| table.as_opaque().is_none());
         let over = over.ok_or_else(|| Error::value("terms", "give a table of keys and values"))?;
         if let Some((key, kind)) = first_opaque(table) {
@@ -64,6 +64,6 @@ impl Terms {
         };
         let file = file.and_then(|file| std::path::absolute(file).ok());
         let idle = terms.warnings(parent, lookup);
-        Ok(Self { warnings: [wary.warnings(), idle].concat(), terms, file })
+        Ok(Self { warnings: [checker.warnings(), idle].concat(), terms, file })
     }
 }

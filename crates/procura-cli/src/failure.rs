@@ -100,18 +100,6 @@ impl From<procura::Error> for Failure {
     }
 }
 
-impl From<store::Error> for Failure {
-    fn from(error: store::Error) -> Self {
-        procura::Error::from(error).into()
-    }
-}
-
-impl From<procura::sandbox::Error> for Failure {
-    fn from(error: procura::sandbox::Error) -> Self {
-        procura::Error::from(error).into()
-    }
-}
-
 impl From<ClientError> for Failure {
     fn from(error: ClientError) -> Self {
         match error {
@@ -122,17 +110,20 @@ impl From<ClientError> for Failure {
     }
 }
 
-macro_rules! refusals {
+/// The library decides which of these errors are refusals.
+macro_rules! through_library {
     ($($error:ty),*) => {$(
         impl From<$error> for Failure {
             fn from(error: $error) -> Self {
-                error.reason().into()
+                procura::Error::from(error).into()
             }
         }
     )*};
 }
 
-refusals!(
+through_library!(
+    store::Error,
+    procura::sandbox::Error,
     caveats::Error,
     caveats::ParseError,
     cert::Error,

@@ -46,7 +46,7 @@ const AFTER_HELP: &str = "Keys and pins are kept in $PROCURA_HOME. A FILE of `-`
 Exit status: 0 done or allowed, 1 denied or invalid, 2 wrong usage or I/O, 3 approval needed.";
 
 fn main() -> ExitCode {
-    procura::sandbox::act_as_stage();
+    procura::sandbox::init();
     let mut cli = Cli::command();
     let parsed = cli.try_get_matches_from_mut(env::args_os());
     let parsed = parsed.or_else(|error| without_dashes().ok_or(error)).and_then(|matches| {

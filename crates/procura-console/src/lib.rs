@@ -18,27 +18,33 @@ use procura::{Error, Procura};
 
 use crate::{desk::Desk, signing::Key};
 pub use listening::Listening;
+pub use procura;
 
-/// The console of one home and its ledger.
+/// The web console for one home and its ledger.
 #[derive(Debug)]
 #[must_use]
 pub struct Console(Desk);
 
 impl Console {
-    /// A console that can only look. It opens the ledger, and makes the home's own if that is missing.
+    /// A read-only console. It opens the ledger, and creates the home's default ledger if that is
+    /// missing. A ledger in memory is an error, because no agent could reach it.
     pub fn new(procura: Procura) -> Result<Self, Error> {
         Desk::open(procura).map(Self)
     }
 
-    /// Lets it approve and revoke, with the key that `secret` [names](procura::store::Home::secret).
-    /// An agent that the home's [own root](procura::store::Home::guard_key) issued is revoked with
-    /// that root, where this key has no right to.
+    /// Lets the console approve and revoke, with the key that `secret`
+    /// [names](procura::store::Home::secret).
+    ///
+    /// If this key may not revoke an agent that the home's [own root
+    /// key](procura::store::Home::guard_key) issued, the console signs that revocation with the
+    /// root key.
     pub fn with_key(mut self, secret: &str) -> Result<Self, Error> {
         self.0.key = Some(Key::open(&self.0.procura, secret)?);
         Ok(self)
     }
 
-    /// Takes `address`, which must be on loopback, and makes a new secret. Port 0 is a free one.
+    /// Binds `address`, such as `127.0.0.1:8471`, and generates a new secret. The address must be
+    /// on loopback. Port 0 picks a free port.
     pub fn listen(self, address: &str) -> Result<Listening, Error> {
         Listening::start(self.0, address)
     }

@@ -1,4 +1,4 @@
-use std::time::Duration;
+use std::{fmt, time::Duration};
 
 use crate::call_id::CallId;
 use crate::caveats::{
@@ -223,6 +223,20 @@ impl From<trust::Error> for Verdict {
         denial
     }
 }
+
+/// The reasons on one line, or the outcome if there are none.
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some((first, rest)) = self.reasons().split_first() else {
+            return f.write_str(self.outcome().as_str());
+        };
+        write!(f, "{first}")?;
+        rest.iter().try_for_each(|reason| write!(f, "; {reason}"))
+    }
+}
+
+/// So that `?` works on [`Verdict::into_allowed`] and [`Gate::admit`](crate::Gate::admit).
+impl std::error::Error for Verdict {}
 
 impl Allowed {
     pub(crate) fn new(

@@ -10,7 +10,10 @@ mod request;
 pub mod server;
 
 #[cfg(feature = "client")]
-pub use client::{Client, ClientError, Follower, Following, Granted, Site, SiteConnection};
+#[doc(hidden)]
+pub use client::SiteConnection;
+#[cfg(feature = "client")]
+pub use client::{Client, ClientError, Follower, Following, Granted, Site};
 #[cfg(feature = "layer")]
 pub use layer::{GateLayer, GateService};
 #[cfg(feature = "layer")]

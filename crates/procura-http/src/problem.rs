@@ -95,7 +95,8 @@ impl Problem {
         self.reasons.iter().any(|reason| text(reason, "code") == Some(code.as_str()))
     }
 
-    /// How long to wait, if only rates deny the call. The response has it in `Retry-After` too.
+    /// How long to wait before a retry, if the call was denied only by rate limits. The response
+    /// also has it in `Retry-After`.
     pub fn retry_after(&self) -> Option<Duration> {
         let seconds = |reason| Node::new(Value::get(reason, "retry_after")?).count().ok();
         let waits: Option<Vec<_>> = self.reasons.iter().map(seconds).collect();

@@ -7,13 +7,13 @@ use crate::gate::Verdict;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The credential does not allow it, or it waits for approval.
-    #[error("{}", reasons(.0))]
+    /// The credential does not allow the program to start, or the start is waiting for approval.
+    #[error("{0}")]
     Denied(Verdict),
-    /// This system cannot hold a program to these terms. The text names the remedy.
+    /// This system cannot enforce these terms. The message names the remedy.
     #[error("{0}")]
     Unenforceable(String),
-    /// The program cannot be found, or the system failed.
+    /// The program was not found, or a system call failed.
     #[error("{0}")]
     Failed(String),
 }
@@ -32,7 +32,7 @@ impl From<Reason> for Error {
     }
 }
 
-/// Says what was being done when an error came.
+/// Turns any error into "cannot WHAT: CAUSE".
 pub(crate) trait Context<T> {
     fn cannot(self, what: impl Display) -> Result<T>;
 }
@@ -41,8 +41,4 @@ impl<T, E: Display> Context<T> for std::result::Result<T, E> {
     fn cannot(self, what: impl Display) -> Result<T> {
         self.map_err(|cause| Error::Failed(format!("cannot {what}: {cause}")))
     }
-}
-
-fn reasons(verdict: &Verdict) -> String {
-    Vec::from_iter(verdict.reasons().iter().map(Reason::to_string)).join("; ")
 }

@@ -1,5 +1,5 @@
 #![doc = include_str!("../README.md")]
-// Elsewhere a plan can be made and shown, and nothing carries it out.
+// On other systems the types exist, but every plan is refused.
 #![cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "only Linux has the sandbox"))]
 
 mod authority;
@@ -29,18 +29,23 @@ pub use error::Error;
 pub use kernel::Kernel;
 pub use plan::Plan;
 pub use procura_gate as gate;
-pub use procura_gate::{caveats, cert, trust};
+pub use procura_gate::{caveats, cert, handshake, keys, trust};
 pub use program::Program;
-pub use sandbox::{Granted, Sandbox};
+#[doc(hidden)]
+pub use sandbox::Granted;
+pub use sandbox::Sandbox;
+#[doc(hidden)]
 pub use start::Outer;
 pub use supervisor::Supervisor;
 
-/// The exit status of a sandboxed command that Procura refused, failed to start or ended.
+/// The exit status, 125, of a sandboxed program that Procura refused, failed to start or killed.
 pub const ENDED: u8 = 125;
 
-/// Call this first in `main`. A sandbox is set up by new processes of the running program, and in
-/// one of those this does its part and never returns.
-pub fn act_as_stage() {
+/// Call this on the first line of `main`, before any thread starts or any argument is parsed.
+///
+/// A sandbox is set up by helper processes, which are new runs of your own executable. In a helper
+/// process, this function does the helper's work and exits. In any other, it returns at once.
+pub fn init() {
     #[cfg(target_os = "linux")]
-    stage::act_if_asked();
+    stage::init();
 }

@@ -16,7 +16,8 @@ use crate::program::Program;
 pub(crate) type Resolver = Arc<dyn Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync>;
 pub(crate) type Remark = Arc<dyn Fn(&str) + Send + Sync>;
 
-/// A program, the plan that it will be held to, and the gate that watches its credential.
+/// A sandbox that is ready to [start](Self::start): a program, its [`Plan`], and the gate that
+/// checks its credential.
 #[derive(Clone)]
 #[must_use]
 pub struct Sandbox {
@@ -26,7 +27,7 @@ pub struct Sandbox {
     pub(crate) remark: Remark,
 }
 
-/// What the outer sandbox says of an inner one before that starts.
+/// What the outer sandbox reports about an inner one, before the inner one starts.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Granted {
@@ -39,10 +40,19 @@ pub struct Granted {
 }
 
 impl Sandbox {
-    /// A sandbox for `agent`. Starting it is a call of the tool `run`, and each connection one of
-    /// `connect`. If the credential's depth allows, the program can delegate through [`Outer`](crate::Outer).
-    pub fn new(gate: Arc<Gate>, agent: Admitted, program: Program, kernel: Kernel) -> Result<Self> {
-        let credential = agent.credential().clone();
+    /// A sandbox that confines `program` to the credential of `agent`, which [`Gate::admit`]
+    /// returns. It fails if `kernel` cannot enforce the credential's terms.
+    ///
+    /// Starting the program counts as one call of the tool `run`, and each connection as one call
+    /// of `connect`. If the credential's depth allows, the program can start a narrower sandbox of
+    /// its own.
+    pub fn new(
+        gate: impl Into<Arc<Gate>>,
+        agent: Admitted,
+        program: Program,
+        kernel: Kernel,
+    ) -> Result<Self> {
+        let (gate, credential) = (gate.into(), agent.credential().clone());
         Self::of(
             Authority { gate, credential, agent: Some(agent), is_inner: false },
             program,
@@ -50,8 +60,9 @@ impl Sandbox {
         )
     }
 
-    /// A sandbox for a server whose calls are decided elsewhere, as by a guard. It counts nothing,
-    /// and holds an https URL's prefix only to its host.
+    /// A sandbox for a server whose calls a guard decides. It counts nothing itself. Where an https
+    /// entry has a path, it enforces only the host.
+    #[doc(hidden)]
     pub fn for_server(
         gate: Arc<Gate>,
         credential: Credential,
@@ -61,7 +72,7 @@ impl Sandbox {
         Self::of(Authority { gate, credential, agent: None, is_inner: false }, program, kernel)
     }
 
-    /// Has `resolver` give the addresses of names, in place of the system's.
+    /// Resolves host names with `resolver` instead of the system's DNS resolver.
     pub fn with_resolver(
         self,
         resolver: impl Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync + 'static,
@@ -69,13 +80,13 @@ impl Sandbox {
         Self { resolver: Arc::new(resolver), ..self }
     }
 
-    /// Tells `remark` of warnings, of refused connections and of why the program was ended. The text
-    /// may quote the program, so escape it for a terminal.
+    /// Calls `remark` with each message for the user: a warning, a refused connection, or why the
+    /// program was killed. The text may quote the program, so escape it for a terminal.
     pub fn with_remarks(self, remark: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { remark: Arc::new(remark), ..self }
     }
 
-    /// What the program will be held to.
+    /// What the program will be able to reach.
     pub fn plan(&self) -> &Plan {
         &self.plan
     }

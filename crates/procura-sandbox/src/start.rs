@@ -14,15 +14,19 @@ use crate::supervisor::{self, Supervisor};
 pub struct Outer(String);
 
 impl Kernel {
-    /// Finds out what this system offers, by trying.
+    /// Finds out which features this system has, by trying them in a helper process. On Linux, it
+    /// fails unless `main` has called [`init`](crate::init).
     pub fn probe() -> Result<Self> {
         supervisor::probe()
     }
 }
 
 impl Sandbox {
-    /// Has the gate decide the start, and begins to supervise. Nothing runs until the supervisor's
-    /// [`command`](Supervisor::command) is spawned.
+    /// Asks the gate to allow the start, and begins to supervise. The program runs only once you
+    /// call [`Supervisor::run`] or spawn [`Supervisor::command`].
+    ///
+    /// The kernel can grant only paths that exist, so this creates each missing writable path: as
+    /// an empty file if its name has an extension, and otherwise as a folder.
     pub fn start(self) -> Result<Supervisor> {
         self.authority.start(&self.plan.program)?;
         self.plan
@@ -33,7 +37,8 @@ impl Sandbox {
         Supervisor::start(self)
     }
 
-    /// The kernel grants only what exists. A name such as `report.txt` is taken for a file's.
+    /// Creates the writable paths that are missing. A name such as `report.txt` is taken to be a
+    /// file.
     fn make_written_paths(&self) -> Result {
         let files = &self.plan.files;
         for path in
@@ -57,10 +62,11 @@ impl Outer {
         env::var(INSIDE).ok().map(Self)
     }
 
-    /// Has the outer sandbox delegate `terms`, and run `program` under them on this process's standard
-    /// streams. The key stays outside. `starts` is shown what was granted, and says whether to go on.
+    /// Asks the outer sandbox to delegate `terms`, and to run `program` under them on this
+    /// process's standard streams. The key stays outside. `starts` is called with what was granted,
+    /// and returns whether to go ahead.
     ///
-    /// It gives the status that [`Supervisor::run`] would, and takes over the same signals.
+    /// It returns the same status as [`Supervisor::run`], and takes over the same signals.
     pub fn run(
         &self,
         terms: &Terms,

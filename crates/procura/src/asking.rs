@@ -1,4 +1,4 @@
-//! Approvals that the person at an MCP client gives there.
+//! Approvals that a user gives in their MCP client.
 
 use crate::caveats::{ApprovalRule, Object, PublicKey, Terms, Value};
 use crate::error::{Error, Result};
@@ -6,20 +6,22 @@ use crate::mcp::Asker;
 use crate::store::Home;
 use crate::{Procura, view};
 
-/// The keys of the approval rule that stands among the other terms.
+/// The keys of the top-level approval rule, as opposed to an `[[approval]]` table.
 const RULE_KEYS: [&str; 5] =
     ["approver", "approvals", "approve-tool", "approve-above-risk", "approve-above-cost"];
 
-/// The approver that a guard's client answers for, by its public key (feature `mcp`).
+/// The public key that signs approvals for the user of a guard's client (feature `mcp`).
 ///
-/// Its approval counts only where a rule names it, as any key's does.
+/// Like any other key, it counts only where an approval rule names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClientApprover(pub PublicKey);
 
 impl ClientApprover {
-    /// A table of terms, with this approver added to the rule that stands among them. Terms with
-    /// no rule at all get one for every call. `[[approval]]` tables stay as they are, and so does
-    /// a rule whose approvers are named in the terms `file`, which somebody else may have written.
+    /// Adds this approver to the top-level approval rule in `table`. If the terms have no rule at
+    /// all, they get one that covers every call.
+    ///
+    /// It does not change `[[approval]]` tables, or a rule whose approvers come from the terms
+    /// `file`, because somebody else may have written that file.
     pub fn added_to(self, table: Object, file: Option<&Value>) -> Object {
         let has = |key: &str| table.iter().any(|(written, _)| written.replace('_', "-") == key);
         let is_named = file.is_some_and(|file| file.get("approver").is_some());
@@ -29,7 +31,8 @@ impl ClientApprover {
         Terms::merge_tables(table, &Object::new().with("approver", self.0))
     }
 
-    /// Refuses terms under which it would never be asked, or would be one of several who must agree.
+    /// Fails if `terms` would never ask this approver, or would need further approvals beside its
+    /// own.
     pub fn expect_use_in(self, terms: &Terms) -> Result<()> {
         let names_it = |rule: &&ApprovalRule| rule.keys().any(|key| *key == self.0);
         let needed = terms.caveats().approval_rules().filter(names_it).map(ApprovalRule::needed);
@@ -49,8 +52,9 @@ impl ClientApprover {
 }
 
 impl Procura {
-    /// What [`Decider::asking`](crate::mcp::Decider::asking) takes: the home's
-    /// [key for that](Home::ask_key), which shows calls as `procura approve` does (feature `mcp`).
+    /// The argument for [`McpServer::asking`](crate::McpServer::asking) (feature `mcp`). It shows a
+    /// call as `procura approve` does, and signs with the stored key [`guard-ask`](Home::ask_key).
+    /// The terms must name that key as an approver.
     pub fn asker(&self) -> Result<Asker> {
         let show = |waiting: &_| view::waiting(waiting).ok().map(|view| view.to_string());
         Ok(Asker::new(self.home().ask_key()?, Home::ASK_KEY, show))

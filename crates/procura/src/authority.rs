@@ -11,14 +11,17 @@ use crate::{Pool, Procura, child, gate::Gate};
 /// A key of any kind: in memory, or in an SSH agent.
 pub(crate) type Key = Box<dyn Signer + Send + Sync>;
 
-/// What a program acts under: a credential with its key, and the gate that decides its calls.
+/// A credential with its key, and the gate that decides its calls.
 ///
-/// A credential that is no good is refused as this is made, where a person sees it, and not first
-/// on a call.
+/// [`Procura::issue`] makes one for you. Make one yourself to use an existing credential or another
+/// root key, or to guard an MCP server or a sandbox. Get the gate from [`Procura::guard_gate`].
+///
+/// Each constructor verifies the credential, so a bad one fails at startup and not on the first
+/// call.
 pub struct Authority {
     gate: Gate,
     agent: Agent<Key>,
-    /// What named the key, if the credential was given and not issued here.
+    /// The name or path of the key, if the credential was issued elsewhere.
     secret: Option<String>,
     private: Vec<AbsolutePath>,
     /// The credential of the pool that it was delegated from.
@@ -26,18 +29,19 @@ pub struct Authority {
 }
 
 impl Authority {
-    /// Issues `terms` to a new key, which lives only in memory, from the home's
-    /// [own root](crate::store::Home::guard_key). Without a lifetime, it lasts as long as that key.
+    /// Issues `terms` from the home's [own root key](crate::store::Home::guard_key) to a new key,
+    /// which lives only in memory. If the terms have no lifetime, the credential does not expire.
     ///
-    /// `program` is the command line of what acts. Starts with the same terms, program and current
-    /// folder share their rates and approvals. Their [totals](Self::counts_anew) start afresh,
-    /// unless `procura` [draws on a pool](Procura::with_pool). If the terms give no name, the agent
-    /// is named after the program.
+    /// `program` is the agent's command line, and names the agent if the terms do not. Runs with
+    /// the same terms, program and current folder share their rate limits and approvals. Budgets
+    /// and call counts start from zero in each run, unless `procura` [uses a
+    /// pool](Procura::with_pool).
     pub fn issue(procura: &Procura, gate: Gate, terms: Terms, program: &[String]) -> Result<Self> {
         Self::issue_finished(procura, gate, terms, program, Ok)
     }
 
-    /// Like [`Authority::issue`], from another `root`, which must be pinned.
+    /// Like [`Authority::issue`], but signs with `root`, which must be pinned. It cannot use a
+    /// pool.
     pub fn issue_from(
         procura: &Procura,
         gate: Gate,
@@ -49,17 +53,17 @@ impl Authority {
         Self::issue_with(procura, gate, terms, program, |terms| to_new_key(root, &terms))
     }
 
-    /// Like [`Authority::given`], with a key that is at hand.
-    pub fn held(procura: &Procura, gate: Gate, agent: Agent<Key>) -> Result<Self> {
+    /// Like [`Authority::from_credential`], for a key that is already loaded.
+    pub fn from_agent(procura: &Procura, gate: Gate, agent: Agent<Key>) -> Result<Self> {
         expect_no_pool(procura)?;
         let secret = Some(agent.credential().holder().to_string());
         let gate = gate.with_inherited_continuity(agent.credential())?;
         Ok(Self { secret, ..Self::checked(procura, gate, agent, None)? })
     }
 
-    /// Takes a credential that was issued elsewhere, with the key that `secret`
-    /// [names](crate::store::Home::secret).
-    pub fn given(
+    /// Uses a credential that was issued elsewhere. `secret` [names its
+    /// key](crate::store::Home::secret): a stored key, a key file or a key in the SSH agent.
+    pub fn from_credential(
         procura: &Procura,
         gate: Gate,
         credential: Credential,
@@ -86,17 +90,18 @@ impl Authority {
         &self.gate
     }
 
-    /// What the program may never reach: see [`Procura::private_paths`].
+    /// The paths that the program may never reach: see [`Procura::private_paths`].
     pub fn private_paths(&self) -> &[AbsolutePath] {
         &self.private
     }
 
-    /// Whether it was issued for this start, and was not given.
-    pub fn is_issued_at_start(&self) -> bool {
+    /// Whether the credential was issued by this process.
+    pub(crate) fn is_issued_at_start(&self) -> bool {
         self.secret.is_none()
     }
 
-    /// Whether it has a budget or a count of calls that the next start will not remember.
+    /// Whether it has a budget or a call count that a restart would reset.
+    #[doc(hidden)]
     pub fn counts_anew(&self) -> bool {
         self.is_issued_at_start()
             && self.pool.is_none()
@@ -104,10 +109,9 @@ impl Authority {
                 .is_ok_and(|chain| chain.limits().any(|it| !matches!(it.limit, Limit::Rate(_))))
     }
 
-    /// Keeps the SSH agent from `child`, if with it the child could sign as this credential's
-    /// holder or root. It tells whether it did so. See also [`scrub_environment`].
-    ///
-    /// [`scrub_environment`]: crate::scrub_environment
+    /// Removes `SSH_AUTH_SOCK` from `child` if the SSH agent could sign for it as this credential's
+    /// holder or root. Returns whether it did so. See also
+    /// [`scrub_environment`](crate::scrub_environment).
     pub fn withhold_ssh_agent(&self, child: &mut Command) -> bool {
         let risky = |secret| child::ssh_agent_may_sign(secret, self.credential());
         let withheld = self.secret.as_deref().is_some_and(risky);
@@ -122,7 +126,8 @@ impl Authority {
         (self.gate, self.agent)
     }
 
-    /// Like [`Authority::issue`], where `finish` adds what only this start is granted.
+    /// Like [`Authority::issue`]. `finish` adds grants for this run alone, which a pool does not
+    /// store.
     pub(crate) fn issue_finished(
         procura: &Procura,
         gate: Gate,
@@ -215,7 +220,7 @@ fn to_new_key(root: &dyn Signer, terms: &Terms) -> Result<Agent<Key>> {
     Ok(Agent::new(Box::new(key) as Key, credential)?)
 }
 
-/// What the starts that share their rates and approvals have in common.
+/// The stable name under which runs share their rate limits and approvals.
 fn lasting_name(terms: &Terms, program: &[String]) -> Result<Digest> {
     let folder = env::current_dir().map_err(|cause| {
         Error::unusable(format_args!("cannot find the current folder: {cause}"))

@@ -1,10 +1,11 @@
-//! What a program that runs under a credential is not told.
+//! Keeps Procura's settings and keys from a child process.
 
 use std::{env, process::Command, time::Duration};
 
 use crate::{cert::Credential, store::SshAgent};
 
-/// Keeps `child` from learning where Procura's home is, or the ledger's URL or password.
+/// Removes `PGPASSWORD` and every `PROCURA_*` variable from the environment of `child`. They would
+/// tell it where the home is, and the ledger's URL and password.
 pub fn scrub_environment(child: &mut Command) {
     for (name, _) in env::vars_os() {
         if name.as_encoded_bytes().starts_with(b"PROCURA_") || name == "PGPASSWORD" {
@@ -13,8 +14,8 @@ pub fn scrub_environment(child: &mut Command) {
     }
 }
 
-/// Whether the SSH agent may hold the credential's key, which `secret` names, or its root's. An
-/// agent that does not say what it holds may hold them.
+/// Whether the SSH agent may hold the credential's key, which `secret` names, or its root key. If
+/// the agent does not list its keys, the answer is yes.
 pub(crate) fn ssh_agent_may_sign(secret: &str, credential: &Credential) -> bool {
     let Ok(agent) = SshAgent::from_env() else { return false };
     let ours = [credential.holder(), credential.root()];

@@ -1,4 +1,4 @@
-//! Standing in front of an MCP server.
+//! Sets up the guard for an MCP server.
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -16,7 +16,7 @@ use crate::{Authority, Procura, scrub_environment};
 #[cfg(feature = "http")]
 use crate::{caveats::Digest, gate::LiteralPaths, mcp::http::Remote};
 
-/// An MCP server, by the command line that starts it or by its URL (feature `mcp`).
+/// An MCP server to guard, given by its command line or its URL (feature `mcp`).
 #[derive(Debug)]
 pub struct McpServer {
     pub(crate) words: Vec<String>,
@@ -30,23 +30,27 @@ pub struct McpServer {
 }
 
 impl McpServer {
-    /// The server that `words` start. `profile` names a built-in profile or a file, which no call
-    /// may then reach. Without it, the server gets the built-in one that goes with its command or
-    /// its name, if there is one.
-    pub fn new(words: &[String], profile: Option<&str>) -> Result<Self> {
-        let (here, command) = (FileResolver::new(".")?, words.to_vec());
+    /// The server that `command` starts.
+    ///
+    /// `profile` is the name of a built-in profile, or the path of a profile file, which no call
+    /// may then reach. With `None`, a built-in profile is chosen by the command or by the name that
+    /// the server reports, if one matches.
+    pub fn new(command: &[impl AsRef<str>], profile: Option<&str>) -> Result<Self> {
+        let words = Vec::from_iter(command.iter().map(|word| word.as_ref().to_owned()));
+        let (here, command) = (FileResolver::new(".")?, words.clone());
         let resolver_for = move |server: Option<KnownServer>| {
             let base = server.and_then(|server| server.base_folder(&command));
             base.and_then(|base| FileResolver::new(base).ok()).unwrap_or_else(|| here.clone())
         };
-        Self::described(words, profile, resolver_for)
+        Self::described(&words, profile, resolver_for)
     }
 
-    /// The server that `remote` reaches at `url` (feature `http`). It has no [command](Self::command).
+    /// The server at `url`, reached through `remote`, which [`mcp_at`](crate::mcp_at) makes
+    /// (feature `http`). It has no [command](Self::command).
     ///
-    /// Its paths are taken as they are written, so state the terms' paths in the same way. A
-    /// built-in profile that [works on files](KnownServer::works_on_files) is refused, and is not
-    /// chosen by the server's name.
+    /// Its paths are on another machine, so they are compared as written, and the terms must spell
+    /// them in the same way. For that reason, a built-in profile that [works on
+    /// files](KnownServer::works_on_files) is refused, and is never chosen automatically.
     #[cfg(feature = "http")]
     pub fn remote(url: &str, remote: Remote, profile: Option<&str>) -> Result<Self> {
         // A URL may hold a token.
@@ -100,7 +104,9 @@ impl McpServer {
         })
     }
 
-    /// Checks that its program is there, for a guard that starts it only when a client comes.
+    /// Checks that the server's program exists, for a guard that starts it only when a client
+    /// connects.
+    #[doc(hidden)]
     pub fn expect_program(&self) -> Result<()> {
         #[cfg(feature = "http")]
         if self.remote.is_some() {
@@ -124,7 +130,8 @@ impl McpServer {
         Err(Error::unusable(format_args!("cannot start {program}: {problem}")))
     }
 
-    /// What it is known by across starts, as the `program` of [`Authority::issue`].
+    /// The words that identify this server across restarts. Pass them as `program` to
+    /// [`Authority::issue`].
     pub fn name(&self) -> &[String] {
         &self.words
     }
@@ -135,7 +142,7 @@ impl McpServer {
         Self { profile: self.profile.read_only(), ..self }
     }
 
-    /// Has the client ask its user for approvals: see [`Decider::asking`].
+    /// Makes the client ask its user for approvals: see [`Procura::asker`] and [`Decider::asking`].
     #[must_use]
     pub fn asking(self, asker: Asker) -> Self {
         Self { asker: Some(asker), ..self }
@@ -155,8 +162,8 @@ impl McpServer {
         command
     }
 
-    /// Like [`Authority::issue`], but it starts the server once to list its tools, and allows only
-    /// those, for as long as their definitions stay the same.
+    /// Like [`Authority::issue`], but first starts the server to list its tools. The credential
+    /// allows only those tools, and only while their definitions stay the same.
     pub fn issue_pinned(&self, procura: &Procura, gate: Gate, terms: Terms) -> Result<Authority> {
         self.pin(procura, gate, terms, || {
             #[cfg(feature = "http")]
@@ -184,7 +191,8 @@ impl McpServer {
         })
     }
 
-    /// The decider for clients that know nothing of credentials: each call is `authority`'s.
+    /// A decider for ordinary MCP clients, which send no credential. Every call is decided under
+    /// `authority`.
     pub fn guarded_by(self, authority: Authority) -> Decider {
         let private = authority.private_paths().iter().cloned().chain(self.profile_file);
         let profile = private.fold(self.profile, ServerProfile::protect);
@@ -196,7 +204,7 @@ impl McpServer {
         if issued { decider.issued_at_start() } else { decider }
     }
 
-    /// The decider for which each request must bring a credential and a signed call.
+    /// A decider that requires a credential and a signed call with each request.
     pub fn requiring_proof(self, procura: &Procura, gate: Gate) -> Result<Decider> {
         let private = procura.private_paths(None)?.into_iter().chain(self.profile_file);
         Ok(Decider::requiring_proof(gate, private.fold(self.profile, ServerProfile::protect)))

@@ -6,6 +6,7 @@ mod authority;
 mod child;
 #[cfg(feature = "sandbox")]
 mod confine;
+#[doc(hidden)]
 pub mod details;
 mod dry_run;
 mod error;
@@ -17,6 +18,7 @@ mod machine;
 mod naming;
 #[cfg(feature = "sandbox")]
 mod packages;
+mod path_checker;
 mod pool;
 mod prune;
 #[cfg(all(feature = "http", feature = "mcp"))]
@@ -24,11 +26,12 @@ mod remote;
 #[cfg(all(feature = "mcp", feature = "sandbox"))]
 mod sandboxed;
 mod scope;
-mod slips;
+#[doc(hidden)]
 pub mod suggest;
 pub mod view;
 
 #[cfg(feature = "mcp")]
+#[doc(hidden)]
 pub use asking::ClientApprover;
 pub use authority::Authority;
 pub use child::scrub_environment;
@@ -41,7 +44,10 @@ pub use guard::McpServer;
 pub use lease::Lease;
 pub use machine::Procura;
 #[cfg(feature = "sandbox")]
+#[doc(hidden)]
 pub use packages::Installed;
+#[doc(hidden)]
+pub use path_checker::PathChecker;
 pub use pool::Pool;
 #[cfg(feature = "http")]
 pub use procura_http as http;
@@ -56,4 +62,5 @@ pub use remote::{mcp_at, serve_mcp};
 #[cfg(all(feature = "mcp", feature = "sandbox"))]
 pub use sandboxed::SandboxedServer;
 pub use scope::{Scope, profile};
-pub use slips::Wary;
+#[doc(inline)]
+pub use suggest::Suggestion;

@@ -10,10 +10,11 @@ use crate::store::{self, FileResolver, Home};
 use crate::trust::{Pin, Purpose, Revocations, Target, Verified};
 use crate::view::{self, View};
 
-/// How long a pin that has ended is proposed to last again.
+/// The lifetime that an error message proposes for renewing an expired pin.
 const RENEWAL: Duration = Duration::from_secs(30 * 24 * 3600);
 
-/// One user's keys, pins and ledger. Nothing is opened or made until it is needed.
+/// The entry point: one user's home folder, with its keys and pins, and a ledger. Nothing is opened
+/// or created until it is needed.
 #[derive(Clone)]
 #[must_use]
 pub struct Procura {
@@ -27,12 +28,12 @@ pub struct Procura {
 }
 
 impl Procura {
-    /// The home and the ledger that the command uses: see [`Home::from_env`].
+    /// Uses the same home and ledger as the `procura` command: see [`Home::from_env`].
     pub fn from_env() -> Result<Self> {
         Ok(Self::new(Home::from_env()?))
     }
 
-    /// This home, and its ledger.
+    /// Uses `home`, and the ledger that it names.
     pub fn new(home: Home) -> Self {
         Self {
             home,
@@ -45,72 +46,97 @@ impl Procura {
         }
     }
 
-    /// Takes another ledger: the path of an SQLite file, a `postgres://` URL, or `memory`. Each
-    /// opening of `memory` is a new, empty ledger.
+    /// Uses another ledger: the path of an SQLite file, a `postgres://` URL, or `memory`.
+    ///
+    /// With `memory`, each [`issue`](Self::issue) and each [`ledger`](Self::ledger) gets a new,
+    /// empty ledger. To share one, also call [`with_open_ledger`](Self::with_open_ledger).
     pub fn with_ledger(self, name: impl Into<String>) -> Self {
         Self { home: self.home.with_ledger(name), open_ledger: None, ..self }
     }
 
-    /// Uses `ledger` wherever it would open the one that it names, so that all its gates share one
+    /// Uses the open `ledger` instead of opening one, so that all gates share one database
     /// connection, or one ledger in memory.
     pub fn with_open_ledger(self, ledger: LedgerHandle) -> Self {
         Self { open_ledger: Some(ledger), ..self }
     }
 
-    /// Has all that this issues draw on the [pool](crate::Pool) of this name, which the first start
-    /// makes. Terms that grant nothing, empty ones too, are then added to the pool's.
+    /// Counts every credential that this issues against the limits of the [pool](crate::Pool)
+    /// `name`. The first credential creates the pool.
+    ///
+    /// Terms that grant no tool or resource, such as empty terms, are added to the pool's own
+    /// terms.
+    ///
+    /// ```
+    /// # use procura::caveats::Object;
+    /// # let scratch = tempfile::tempdir()?;
+    /// # let procura = procura::Procura::new(procura::store::Home::at(scratch.path().join("home")));
+    /// let procura = procura.with_pool("daily")?;
+    /// let terms = procura.terms("tool = 'ping'\nmax-calls = 1")?;
+    /// let start = || procura.issue(terms.clone(), procura::profile("tool.ping.harmless = true")?);
+    ///
+    /// start()?.call("ping", Object::new())?;
+    /// assert!(start()?.call("ping", Object::new()).is_err());
+    /// procura.pool("daily")?.reset()?;
+    /// start()?.call("ping", Object::new())?;
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
     pub fn with_pool(self, name: &str) -> Result<Self> {
         Ok(Self { pool: Some(Home::pool_name(name)?), ..self })
     }
 
-    /// Has its starts leave only their limits with a pool, and not their other terms. Use it for terms
-    /// that are safe only beside something that a later start may lack, such as a read-only guard.
+    /// Stores only the limits in the [pool](Self::with_pool), and not the other terms, which later
+    /// programs could inherit. Use it for terms that are safe only with a protection that a later
+    /// program may lack, such as a read-only guard.
     pub fn sharing_only_limits(self) -> Self {
         Self { shares_terms: false, ..self }
     }
 
-    /// The name of the pool that it [draws on](Self::with_pool), in lower case.
-    pub fn pool_name(&self) -> Option<&str> {
+    /// The name of the [pool](Self::with_pool), in lower case.
+    pub(crate) fn pool_name(&self) -> Option<&str> {
         self.pool.as_deref()
     }
 
-    /// Has its gates keep [details](Gate::with_details) for this long. With zero they keep none, as
-    /// they do unless asked.
+    /// Keeps the [details](Gate::with_details) of each decision, such as its paths and commands,
+    /// for the time `keep`. The default is zero, which keeps none.
+    ///
+    /// Without details the [log](Self::log) has only receipts, and [`suggest`](Self::suggest) has
+    /// no calls to learn from.
     pub fn with_details(self, keep: Duration) -> Self {
         Self { details: keep, ..self }
     }
 
-    /// Gives `warn` each line that a person should see though nothing failed, such as that a new
-    /// ledger was made. Without this they are dropped.
+    /// Calls `warn` with each warning, such as that a new ledger was created. By default, warnings
+    /// are dropped.
     pub fn with_warnings(self, warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { warn: Arc::new(warn), ..self }
     }
 
-    /// Adds a file of settings to the [private paths](Self::private_paths). An agent that could
-    /// write its own terms or profile would weaken the next start.
+    /// Adds a config file to the [private paths](Self::private_paths). Use it for a terms file or a
+    /// profile: an agent that could edit one would get more authority after a restart.
     pub fn protect(mut self, file: impl Into<PathBuf>) -> Self {
         self.settings.push(file.into());
         self
     }
 
-    /// The keys and the pins.
+    /// The home folder, which stores the keys and the pins.
     pub fn home(&self) -> &Home {
         &self.home
     }
 
-    /// Whether the ledger ends with this process, and is out of every other's reach.
+    /// Whether the ledger is `memory`, which no other process can reach.
+    #[doc(hidden)]
     pub fn ledger_is_in_memory(&self) -> bool {
         self.home.ledger_name() == Some("memory")
     }
 
-    /// Opens the ledger, which is made if it is missing.
+    /// Opens the ledger, and creates it if it is missing.
     pub fn ledger(&self) -> Result<LedgerHandle> {
         if let Some(ledger) = &self.open_ledger {
             return Ok(ledger.clone());
         }
         let missing = self.home.ledger_name().map(Path::new).filter(|file| !file.exists());
         let ledger = self.opened(self.home.ledger(None).map_err(unavailable)?);
-        // After a slip in its name, budgets would start afresh and a revocation would reach nobody.
+        // After a typo in its path, budgets would start from zero and revocations would be missed.
         if let Some(file) = missing.filter(|file| file.exists()) {
             self.warn(format_args!("made a new ledger, {}", file.display()));
         }
@@ -120,7 +146,8 @@ impl Procura {
         Ok(ledger)
     }
 
-    /// Opens the ledger only to look. A default one that was never used is empty, and is not made.
+    /// Opens the ledger without creating it. If the home's default ledger does not exist yet, it
+    /// returns an empty one.
     pub fn existing_ledger(&self) -> Result<LedgerHandle> {
         if let Some(ledger) = &self.open_ledger {
             return Ok(ledger.clone());
@@ -138,18 +165,19 @@ impl Procura {
         ledger
     }
 
-    /// A gate for a service, which signs receipts: see [`Home::gate`].
+    /// A gate for the service `audience`. It signs receipts: see [`Home::gate`].
     pub fn gate(&self, audience: Label) -> Result<Gate> {
         Ok(self.home.gate(audience, self.ledger()?)?.with_details(self.details))
     }
 
-    /// What the ledger's gates have decided. If the home has no ledger yet, it stays empty.
+    /// The log of decisions in the ledger. If the home has no ledger yet, this log stays empty.
     pub fn log(&self) -> Result<Log> {
         Ok(Log::new(self.existing_ledger()?, self.home.trust()?))
     }
 
-    /// A gate for a guard, whose callers get no receipts. On a ledger in memory it signs none,
-    /// since nothing could read them and they would fill it.
+    /// A gate for an [`Authority`](crate::Authority). It is like [`gate`](Self::gate), but signs no
+    /// receipts if the ledger is in memory, where they would pile up and no other process could
+    /// read them.
     pub fn guard_gate(&self, audience: Label) -> Result<Gate> {
         if !self.ledger_is_in_memory() {
             return self.gate(audience);
@@ -158,7 +186,9 @@ impl Procura {
         Ok(gate.with_trust_source(self.home.trust_source()).with_resolver(FileResolver::new(".")?))
     }
 
-    /// Verifies under these pins and revocations, and warns during a root's grace.
+    /// Verifies `credential` at the time `at`, against the home's pins and the ledger's
+    /// revocations. It [warns](Self::with_warnings) if the root key was rotated and is in its grace
+    /// period.
     pub fn verify(&self, credential: &Credential, at: Timestamp) -> Result<Verified> {
         let verified = self.home.trust()?.verify_against(credential, at, &self.existing_ledger()?);
         let verified = verified.map_err(|it| self.refusal(it.reason(), it.missing_pin(), at))?;
@@ -166,12 +196,13 @@ impl Procura {
         Ok(verified)
     }
 
-    /// What a credential has spent and has left, and whether it still holds.
+    /// What a credential has spent and has left, and whether it is still valid.
     pub fn status(&self, credential: &Credential) -> Result<View> {
         self.status_unless(credential, None)
     }
 
-    /// The same, where it may be known to have `ended` for a reason that is not its own.
+    /// Like [`status`](Self::status). `ended` is an outside reason why the credential is invalid,
+    /// such as that its pool was revoked.
     pub(crate) fn status_unless(
         &self,
         credential: &Credential,
@@ -186,7 +217,8 @@ impl Procura {
         Ok(view::status(credential, &status, over.or(ended).as_ref()))
     }
 
-    /// Those of `keys` that the ledger rules out in every chain.
+    /// Which of `keys` are revoked for every chain, and not only for one.
+    #[doc(hidden)]
     pub fn revoked_keys(
         &self,
         keys: impl IntoIterator<Item = PublicKey>,
@@ -198,7 +230,8 @@ impl Procura {
         Ok(keys)
     }
 
-    /// What to tell the holder of a credential whose root these pins have rotated away.
+    /// The warning for the holder of `credential`, if its root key has been rotated.
+    #[doc(hidden)]
     pub fn rotation_warning(&self, credential: &Credential) -> Option<String> {
         let (trust, root) = (self.home.trust().ok()?, credential.root());
         let successor = trust.successor_of(&root)?;
@@ -215,7 +248,8 @@ impl Procura {
         ))
     }
 
-    /// A refusal, with the command that makes the missing pin if that is the trouble.
+    /// An [`Error::Refused`]. If a pin is missing, its remedy is the command that adds the pin.
+    #[doc(hidden)]
     pub fn refusal(
         &self,
         reason: Reason,
@@ -233,8 +267,8 @@ impl Procura {
     }
 
     /// The resolved paths that no agent may reach, whatever it was granted: the home, the ledger,
-    /// the [protected](Self::protect) files, the file of the key that `secret` names, and the
-    /// symbolic links that lead to any of them.
+    /// the [protected](Self::protect) files, the key file that `secret` [names](Home::secret), and
+    /// the symlinks that lead to any of them.
     pub fn private_paths(&self, secret: Option<&str>) -> Result<Vec<AbsolutePath>> {
         let mut paths = self.home.private_paths(None, secret)?;
         for file in self.settings.iter().filter(|file| file.is_file()) {
@@ -254,7 +288,8 @@ impl fmt::Debug for Procura {
     }
 }
 
-/// A ledger that cannot be opened denies, like one that fails later. A wrong path is wrong usage.
+/// A ledger that cannot be opened causes a denial, like one that fails later. A path that does not
+/// exist is a usage error instead.
 fn unavailable(error: store::Error) -> Error {
     match &error {
         store::Error::Io { cause, .. } if cause.kind() == io::ErrorKind::NotFound => error.into(),

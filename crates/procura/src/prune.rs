@@ -10,11 +10,12 @@ use crate::store::{ReceiptExport, read_export};
 use crate::trust::TrustStore;
 
 impl Procura {
-    /// Moves the receipts from `before` that time to the new file `export`, and gives its audit. If
-    /// there are none, it writes nothing. Gates can go on deciding.
+    /// Moves the receipts that are older than `before` from the ledger to the new file `export`,
+    /// and returns their audit report. If there are none, it writes no file. Gates can keep
+    /// deciding calls meanwhile.
     ///
-    /// No file is ever overwritten. If an earlier run wrote `export` and was cut short, this
-    /// finishes that run.
+    /// It never overwrites a file. If an earlier prune wrote `export` and was interrupted, this
+    /// finishes that prune.
     pub fn prune(&self, before: Timestamp, export: impl AsRef<Path>) -> Result<AuditReport> {
         let (path, trust) = (export.as_ref(), self.home().trust()?);
         if path == "-" {
@@ -73,7 +74,7 @@ impl Procura {
     }
 }
 
-/// What the file holds, if it is an export that passes.
+/// The audit report of the file, if it is an export that passes its audit.
 fn audit_of(path: &Path, trust: &TrustStore) -> Option<AuditReport> {
     let mut audit = Audit::new(trust, |_| ());
     for entry in path.is_file().then(|| read_export(path))?.ok()? {

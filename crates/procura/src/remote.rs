@@ -10,7 +10,8 @@ use crate::http::server::{self, Limits};
 use crate::http::{Site, SiteConnection};
 use crate::mcp::http::{Dialer, Endpoint, Remote, Wire};
 
-/// The MCP server at `site` (features `mcp` and `http`).
+/// A client for the MCP server at `site`, to pass to
+/// [`McpServer::remote`](crate::McpServer::remote) (features `mcp` and `http`).
 pub fn mcp_at(site: Site) -> Remote {
     Remote::new(SiteDialer(site))
 }

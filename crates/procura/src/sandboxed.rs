@@ -1,4 +1,4 @@
-//! Standing in front of an MCP server that the kernel holds to the same credential.
+//! Guards an MCP server, and confines it in a sandbox made from the same credential.
 
 use std::path::Path;
 use std::{fmt, sync::Arc};
@@ -24,8 +24,8 @@ pub struct SandboxedServer {
 }
 
 impl SandboxedServer {
-    /// `server` gives the profile, and `program` is what runs: the same command, or what
-    /// [`Installed`](crate::Installed) makes of it.
+    /// `server` gives the profile, and `program` is the command that runs in the sandbox. Name an
+    /// installed program: `npx` and `uvx` would need the network and a writable cache.
     pub fn new(server: McpServer, program: Program, kernel: Kernel) -> Self {
         Self { server, program, kernel, remark: Arc::new(|_| ()) }
     }
@@ -41,7 +41,7 @@ impl SandboxedServer {
             Authority::issue(procura, gate.watcher(), terms.clone(), &self.server.words)?;
         let supervisor = self.sandboxes(&unpinned)?()?.start()?;
         let tools = stdio::definitions(&mut supervisor.command());
-        // If it could not list them, the hints may say what it lacked.
+        // If the server failed to list its tools, `finish` reports what it may have lacked.
         match tools {
             Ok(_) => drop(supervisor),
             Err(_) => _ = supervisor.finish(Default::default()),
@@ -49,8 +49,8 @@ impl SandboxedServer {
         self.server.pin(procura, gate, terms, || tools.map_err(Error::unusable))
     }
 
-    /// The decider, and the supervisor whose [command](Supervisor::command) starts the server. The
-    /// decider relies on the sandbox, so put it in front of no other process.
+    /// Returns the decider, and the supervisor whose [command](Supervisor::command) starts the
+    /// server. The decider relies on the sandbox, so do not use it for any other process.
     pub fn guarded_by(self, authority: Authority) -> Result<(Decider, Supervisor)> {
         let sandbox = self.sandboxes(&authority)?()?;
         let has_network = sandbox.plan().has_network();
@@ -71,7 +71,7 @@ impl SandboxedServer {
         Ok((self.server.guarded_by(authority).with_sandboxed_server(has_network), upstream))
     }
 
-    /// What makes a new sandbox each time.
+    /// Returns a function that makes a new sandbox on each call.
     fn sandboxes(
         &self,
         authority: &Authority,

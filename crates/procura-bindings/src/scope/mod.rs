@@ -71,7 +71,11 @@ impl Scope {
         let held = credential.unverified_caveats()?.effective().caveats().clone().into();
         let gate = home.gate(&audience.map_or_else(|| audience_in(&held), Into::into))?;
         let agent = cert::Agent::new(Box::new(key.clone()) as _, credential.clone())?;
-        Self::begin(home, Authority::held(&protecting(home, [&key.file]), gate, agent)?, false)
+        Self::begin(
+            home,
+            Authority::from_agent(&protecting(home, [&key.file]), gate, agent)?,
+            false,
+        )
     }
 
     /// Reads terms that will narrow this scope: see [`Home::terms`].

@@ -105,7 +105,7 @@ impl Args {
             Some((file, key))
                 if [Terms::new(), Terms::new().audience(audience.as_str())?].contains(&terms) =>
             {
-                Authority::given(&procura, gate, read_object(file)?, key)?
+                Authority::from_credential(&procura, gate, read_object(file)?, key)?
             }
             Some(_) => {
                 return Err(Failure::usage(

@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use procura::suggest::Suggestion;
+use procura::Suggestion;
 
 use crate::caveats::{AbsolutePath, Timestamp, Value};
 use crate::failure::Result;

@@ -26,8 +26,9 @@ impl SandboxArgs {
         let paths = terms.paths_as_written();
         let program = paths.iter().fold(Program::find(command)?, |it, path| it.with_links_to(path));
         let program =
-            self.runtime.iter().try_fold(program, |program, path| program.runtime(path))?;
-        let program = self.env.iter().try_fold(program, |program, name| program.variable(name))?;
+            self.runtime.iter().try_fold(program, |program, path| program.with_runtime(path))?;
+        let program =
+            self.env.iter().try_fold(program, |program, name| program.inherit_env(name))?;
         Ok(if self.trace { program.traced()? } else { program })
     }
 }

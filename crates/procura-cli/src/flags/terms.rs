@@ -1,7 +1,7 @@
 use std::convert::identity;
 use std::path::{Path, PathBuf};
 
-use procura::Wary;
+use procura::PathChecker;
 
 use super::{dates, slips::Sparing, term_table::TermTable, warn};
 use crate::caveats::config::{ConfigError, Step};
@@ -160,9 +160,9 @@ impl Paths {
     ) -> Result<T> {
         let home = session.home()?;
         let warily = |lookup: &dyn Lookup| {
-            let wary = Wary::new(lookup, !self.literal_paths);
-            read(&Sparing(&wary, &session.output)).inspect(|_| {
-                report::print_remarks(wary.warnings().iter().map(|it| format!("warning: {it}")));
+            let checker = PathChecker::new(lookup, !self.literal_paths);
+            read(&Sparing(&checker, &session.output)).inspect(|_| {
+                report::print_remarks(checker.warnings().iter().map(|it| format!("warning: {it}")));
             })
         };
         match self.literal_paths {

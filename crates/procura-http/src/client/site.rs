@@ -9,26 +9,27 @@ use super::{ClientError, proxy, transport::Transport};
 
 /// A server may close an idle connection after five seconds, just as a request is on its way.
 const IDLE: Duration = Duration::from_secs(3);
-/// Each way. It is the most that the head of a response can take, as in Node.js.
+/// The size of the read buffer and of the write buffer. It limits the head of a response, as in
+/// Node.js.
 const BUFFER: usize = 16 << 10;
 
-/// One URL of any HTTP server, and the way there. It displays as the URL's origin, since a path or
-/// a query may hold a token.
+/// The URL of an HTTP server and the CAs to trust for it, as `procura::mcp_at` takes them. It
+/// displays as the URL's origin, because a path or a query may hold a token.
 ///
-/// Like a [`Client`](crate::Client), it follows no redirect, trusts the system's CAs, and goes
-/// through the HTTP proxy that the environment names.
+/// Like a [`Client`](crate::Client), it follows no redirect, trusts the system's CAs, and uses the
+/// HTTP proxy that the environment names.
 #[derive(Clone)]
 #[must_use]
 pub struct Site(Transport);
 
-/// A connection to a [`Site`], which is made when it is needed and kept for a few seconds.
+/// A connection to a [`Site`]. It is opened on first use, and stays open for a few idle seconds.
 pub struct SiteConnection {
     site: Site,
     agent: ureq::Agent,
 }
 
 impl Site {
-    /// The site at `url`, which may have no user or password.
+    /// The site at `url`. A URL with a user name or a password is an error.
     pub fn new(url: &str) -> Result<Self, ClientError> {
         let transport = Transport::new(url)?;
         let problem = "the URL holds a user or a password; send those in a header";
@@ -45,12 +46,14 @@ impl Site {
     }
 
     /// Whether only the server can read what is sent: the URL is https, or on loopback.
+    #[doc(hidden)]
     pub fn is_private(&self) -> bool {
         let url = &self.0.url;
         url.scheme() == "https" || url.host().is_some_and(|host| proxy::is_local(&host))
     }
 
-    /// A connection of its own.
+    /// A new connection, which is shared with no other.
+    #[doc(hidden)]
     pub fn connection(&self) -> SiteConnection {
         let patience = Some(self.0.timeout);
         let config = (self.0.config().timeout_resolve(patience).timeout_connect(patience))
@@ -63,8 +66,8 @@ impl Site {
 }
 
 impl SiteConnection {
-    /// Sends `request` to the site's URL, whatever its own is, and gives the response of any status
-    /// once its head has come. With `patience`, the whole exchange may take no longer.
+    /// Sends `request` to the site's URL, ignoring the request's own URI. It returns the response,
+    /// of any status, once its head has arrived. `patience` is a timeout for the whole exchange.
     pub fn send(
         &self,
         request: Request<&[u8]>,
@@ -87,7 +90,7 @@ impl SiteConnection {
         Ok(response.map(|body| Box::new(body.into_reader()) as _))
     }
 
-    /// Ends the exchange that another thread is in, and fails all later ones.
+    /// Aborts the exchange that another thread is running, and makes all later ones fail.
     pub fn hang_up(&self) {
         self.agent.clone().shutdown();
     }

@@ -23,8 +23,9 @@ pub struct Limits {
     /// How long requests in flight may go on after the service is told to stop. By default 10
     /// seconds.
     pub grace: Duration,
-    /// Whether a request is seen through, and logged, after its client has stopped sending. By
-    /// default it is. Otherwise the client is taken to have hung up, and the request is dropped.
+    /// Whether to finish and log a request after its client has shut down its half of the
+    /// connection. By default it is true. If it is false, the server treats that as a disconnect,
+    /// and drops the request.
     pub half_close: bool,
 }
 

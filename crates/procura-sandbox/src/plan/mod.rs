@@ -41,6 +41,7 @@ impl Plan {
     /// The plan for running `program` under a credential and its pin's ceiling, unless `kernel`
     /// cannot hold a program to it. Only the plan of a [`Sandbox`](crate::Sandbox), which searches the
     /// disk, also hides the paths with forbidden names.
+    #[doc(hidden)]
     pub fn new(verified: &Verified, program: Program, kernel: Kernel) -> Result<Self> {
         let bounds = bounds(verified.chain());
         let caveats = bounds.caveats();

@@ -1,4 +1,4 @@
-//! What is to be run, and what it needs of this machine in order to run.
+//! The program to run, and the files and variables that it needs.
 
 mod environment;
 mod installation;
@@ -12,21 +12,22 @@ pub(crate) use environment::{GIT_IDENTITY, GIT_IGNORE, INSIDE};
 
 use crate::error::{Context, Error, Result};
 
-/// A command, and all that was found out about it from the disk and the environment.
+/// A command to confine, with the files and environment variables that it needs in order to run.
+/// Get one from [`Program::find`].
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Program {
     pub(crate) command: Vec<String>,
-    /// What the command's first word names.
+    /// The file that the command's first word names.
     pub(crate) executable: PathBuf,
     pub(crate) folder: PathBuf,
     pub(crate) environment: BTreeMap<String, String>,
     pub(crate) home: Option<PathBuf>,
-    /// Read-only, whatever the credential grants. None has a link in it.
+    /// The paths that are always readable, whatever the credential grants. None contains a symlink.
     pub(crate) runtime: BTreeSet<PathBuf>,
-    /// Those of them that were asked for by name.
+    /// The runtime paths that the user named.
     pub(crate) named: BTreeSet<PathBuf>,
-    /// The symbolic links on the way to those, and what each says.
+    /// The symlinks that lead to the runtime paths, each with its target.
     pub(crate) links: BTreeMap<PathBuf, PathBuf>,
     pub(crate) hidden: BTreeSet<PathBuf>,
     pub(crate) frozen: BTreeSet<PathBuf>,
@@ -34,9 +35,14 @@ pub struct Program {
 }
 
 impl Program {
-    /// Finds `command` as a shell would, from this process's folder and `PATH`, along with its
-    /// installation and the system's files. It takes a short list of environment variables.
-    pub fn find(command: &[String]) -> Result<Self> {
+    /// Finds `command`, a program and its arguments, on `PATH` as a shell would. It also finds the
+    /// program's installation, such as a venv or `node_modules`, and the system's libraries. The
+    /// sandbox makes those readable.
+    ///
+    /// The program will run in the current folder. It inherits only a few environment variables,
+    /// such as `PATH`, `TERM` and `LANG`: add others with [`inherit_env`](Self::inherit_env).
+    pub fn find(command: &[impl AsRef<str>]) -> Result<Self> {
+        let command = Vec::from_iter(command.iter().map(|word| word.as_ref().to_owned()));
         let name = command.first().ok_or_else(|| Error::Failed("name a command".into()))?;
         let executable = installation::search(name).ok_or_else(|| {
             Error::Failed(format!(
@@ -44,22 +50,24 @@ impl Program {
             ))
         })?;
         let mut program = Self {
-            command: command.into(),
+            command: command.clone(),
             folder: env::current_dir().cannot("tell the working folder")?,
             environment: environment::usual(),
             home: env::home_dir().and_then(|home| home.canonicalize().ok()),
             executable,
             ..Self::default()
         };
-        let installed = installation::find(&program.executable, command, program.home.as_deref());
+        let installed = installation::find(&program.executable, &command, program.home.as_deref());
         program.environment.extend(installed.variables);
         let needed = system::paths().into_iter().chain(installed.paths).chain(env::current_exe());
         needed.for_each(|path| _ = program.add_runtime(&path));
         Ok(program)
     }
 
-    /// Lets it read and run `path` too.
-    pub fn runtime(mut self, path: &Path) -> Result<Self> {
+    /// Lets the program read and execute `path` too, for an installation that [`find`](Self::find)
+    /// missed.
+    pub fn with_runtime(mut self, path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
         let found = path::absolute(path).ok().and_then(|path| self.add_runtime(&path));
         let end = found
             .ok_or("there is no such file or folder")
@@ -68,42 +76,53 @@ impl Program {
         Ok(self)
     }
 
-    /// Keeps the symbolic links on the way to `path`, so that a granted path can be reached by the
-    /// name that it was granted under. It grants nothing.
-    pub fn with_links_to(mut self, path: &Path) -> Self {
+    /// Recreates in the sandbox the symlinks that lead to `path`. Terms hold resolved paths, so use
+    /// this when the program reaches a granted path through a symlink. It grants nothing.
+    pub fn with_links_to(mut self, path: impl AsRef<Path>) -> Self {
+        let path = path.as_ref();
         let at_home = path.strip_prefix("~").ok().zip(env::home_dir());
         let path = at_home.map_or_else(|| self.folder.join(path), |(below, home)| home.join(below));
         self.links.extend(resolve(&path).1);
         self
     }
 
-    /// Passes on this process's variable `name`, if it is set.
-    pub fn variable(mut self, name: &str) -> Result<Self> {
+    /// Passes this process's environment variable `name` to the program, if it is set. A name that
+    /// starts with `PROCURA_` is an error.
+    pub fn inherit_env(mut self, name: &str) -> Result<Self> {
         self.environment.extend(environment::named(name)?);
         Ok(self)
     }
 
-    /// Keeps it from reading or writing where the absolute `path` leads, whatever is granted.
-    pub fn hide(mut self, path: &Path) -> Self {
-        self.hidden.insert(resolve(path).0);
+    /// Stops the program from reading or writing `path`, whatever is granted. A relative path
+    /// starts at the program's working folder, and symlinks are followed.
+    pub fn hide(mut self, path: impl AsRef<Path>) -> Self {
+        self.hidden.insert(resolve(&self.folder.join(path)).0);
         self
     }
 
-    /// Keeps it from changing the absolute `path`, if that exists, whatever is granted. A symbolic link is itself
-    /// kept in place, and what it leads to is not.
-    pub fn freeze(mut self, path: &Path) -> Self {
+    /// Stops the program from changing `path`, if it exists, whatever is granted. A relative path
+    /// starts at the program's working folder. For a symlink, this protects the link and not its
+    /// target.
+    ///
+    /// It needs [namespaces](crate::Kernel::has_namespaces). Without them, the plan only has a
+    /// [warning](crate::Plan::warnings).
+    pub fn freeze(mut self, path: impl AsRef<Path>) -> Self {
+        let path = self.folder.join(path);
         let place =
             path.parent().zip(path.file_name()).map(|(folder, name)| resolve(folder).0.join(name));
-        self.frozen.extend(place.filter(|place| place.symlink_metadata().is_ok()));
+        // `/` and a path that ends in `..` have no file name, and are no symlinks.
+        let place = place.unwrap_or_else(|| resolve(&path).0);
+        self.frozen.extend(Some(place).filter(|place| place.symlink_metadata().is_ok()));
         self
     }
 
-    /// Runs it under `strace`, so that the paths which it missed can be named when it has ended.
+    /// Runs the program under `strace`. When it exits, the [remarks](crate::Sandbox::with_remarks)
+    /// name the paths that it could not reach.
     pub fn traced(mut self) -> Result<Self> {
         let problem = "tracing needs the program strace; install it";
         let strace = installation::search("strace").ok_or_else(|| Error::Failed(problem.into()))?;
         self.traced = true;
-        self.runtime(&strace)
+        self.with_runtime(strace)
     }
 
     fn add_runtime(&mut self, path: &Path) -> Option<PathBuf> {
@@ -115,7 +134,7 @@ impl Program {
     }
 }
 
-/// Where an absolute path leads, as far as it exists, and the links on the way.
+/// Resolves an absolute path as far as it exists, and lists the symlinks on the way.
 pub(crate) fn resolve(path: &Path) -> (PathBuf, Vec<(PathBuf, PathBuf)>) {
     /// As many as Linux follows.
     const MAX_LINKS: usize = 40;
@@ -139,5 +158,23 @@ pub(crate) fn resolve(path: &Path) -> (PathBuf, Vec<(PathBuf, PathBuf)>) {
         }
         ahead.extend(parts);
         rest = ahead;
+    }
+}
+
+#[cfg(test)]
+#[allow(clippy::unwrap_used, reason = "a test fails by panicking")]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn relative_paths_are_hidden_and_frozen_in_the_working_folder() {
+        let scratch = tempfile::tempdir().unwrap();
+        let top = scratch.path().canonicalize().unwrap();
+        let folder = top.join("project");
+        fs::create_dir_all(folder.join("config")).unwrap();
+        let program = Program { folder: folder.clone(), ..Program::default() };
+        let program = program.hide(".env").hide(top.join("keys")).freeze("config").freeze("..");
+        assert_eq!(program.hidden, [folder.join(".env"), top.join("keys")].into());
+        assert_eq!(program.frozen, [folder.join("config"), top].into());
     }
 }

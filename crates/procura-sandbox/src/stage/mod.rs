@@ -23,13 +23,13 @@ mod warden;
 use std::fs::File;
 use std::os::unix::process::CommandExt;
 use std::process::{self, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{env, io};
 
 use nix::sys::signal::SigSet;
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fd::BorrowedFd;
-use rustix::process::WaitStatus;
 
 use crate::ENDED;
 use crate::error::{Context, Error, Result};
@@ -42,7 +42,12 @@ const FLAG: &str = "--procura-sandbox-stage";
 pub(crate) const SUPERVISOR: &str = "PROCURA_SUPERVISOR";
 const THIS_PROGRAM: &str = "/proc/self/exe";
 
-pub(crate) fn act_if_asked() {
+/// Whether `main` has called [`init`](crate::init). If it has not, a stage would run the rest of
+/// `main`, and would start another stage in turn, without end.
+static INITIALIZED: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn init() {
+    INITIALIZED.store(true, Relaxed);
     let mut words = env::args_os().skip(1);
     if words.next().is_none_or(|word| word != FLAG) {
         return;
@@ -66,6 +71,9 @@ pub(crate) fn command(stage: &str) -> Command {
 
 /// Ubuntu lets `unshare` succeed and then withholds its privileges, so only trying tells.
 pub(crate) fn probe() -> Result<Kernel> {
+    if !INITIALIZED.load(Relaxed) {
+        return Err(Error::Failed("call procura_sandbox::init() at the start of `main`".into()));
+    }
     let mut probe = command("probe");
     let status = probe.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).status();
     let namespaces = match status.cannot("look at what the kernel offers")?.code().map(u8::try_from)
@@ -74,9 +82,9 @@ pub(crate) fn probe() -> Result<Kernel> {
         // Some containers answer `unshare` with a signal.
         Some(Ok(keeper::LACKS_NAMESPACES)) | None => false,
         _ => {
-            return Err(Error::Failed(
-                "`main` must call procura_sandbox::act_as_stage first".into(),
-            ));
+            let problem = "a new process of this program exited before it reached \
+                           procura_sandbox::init(); make that call the first line of `main`";
+            return Err(Error::Failed(problem.into()));
         }
     };
     Ok(Kernel::new(rules::landlock_version(), namespaces))
@@ -119,7 +127,16 @@ fn wait_for<const N: usize>(files: [Option<BorrowedFd<'_>>; N]) -> [bool; N] {
 }
 
 /// A status as a shell gives it.
-fn exit_code(status: WaitStatus) -> u8 {
-    let code = status.exit_status().or(status.terminating_signal().map(|signal| 128 + signal));
+pub(crate) fn exit_code(code: Option<i32>, signal: Option<i32>) -> u8 {
+    let code = code.or(signal.map(|signal| 128 + signal));
     code.and_then(|code| code.try_into().ok()).unwrap_or(ENDED)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_program_that_did_not_call_init_is_told_so_and_is_not_started_again() {
+        let error = super::probe().err().map(|error| error.to_string());
+        assert_eq!(error.as_deref(), Some("call procura_sandbox::init() at the start of `main`"));
+    }
 }

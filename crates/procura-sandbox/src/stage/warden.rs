@@ -132,7 +132,7 @@ impl<'a> Warden<'a> {
                 // It may have made a forbidden path as its last act.
                 self.tree.end();
                 self.view.iter_mut().try_for_each(|view| view.seal().map(drop))?;
-                return Ok(super::exit_code(status));
+                return Ok(super::exit_code(status.exit_status(), status.terminating_signal()));
             }
             let [_, changed, keeper, supervisor, knocked] = super::wait_for([
                 Some(signals.as_fd()),

@@ -32,8 +32,8 @@ use crate::stage;
 
 const FORWARDED: [i32; 6] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2];
 
-/// Watches a sandbox's credential, and serves its network. When it is dropped, or its process ends in
-/// any way, so does every process in the sandbox.
+/// Runs a sandbox from the outside: it keeps checking the credential, and serves the network proxy.
+/// When it is dropped, or its process exits in any way, every process in the sandbox is killed.
 pub struct Supervisor {
     sandbox: Arc<Sandbox>,
     listener: UnixListener,
@@ -44,19 +44,23 @@ pub struct Supervisor {
 }
 
 impl Supervisor {
-    /// The command that starts the program in its sandbox. It can be spawned once, with any standard
-    /// streams. Its process passes signals on, and exits as the program does: with 128 + N after the
-    /// signal N, or with [`ENDED`].
+    /// The command that starts the program in its sandbox. Set its standard streams as you like,
+    /// and spawn it once. Change nothing else: the arguments, variables and folder come from the
+    /// [`Program`](crate::Program).
+    ///
+    /// The child forwards signals to the program, and exits with the program's status: 128 + N
+    /// after signal N, or [`ENDED`] if Procura stopped it. Keep the supervisor until then.
     pub fn command(&self) -> Command {
         let mut command = stage::command("keeper");
         command.env(stage::SUPERVISOR, &self.address);
         command
     }
 
-    /// Runs the program on this process's standard streams, and gives its exit status. If that is a
-    /// failure, the remarks say what the program may have lacked.
+    /// Runs the program on this process's standard streams, and returns its exit status. If the
+    /// program fails, the [remarks](Sandbox::with_remarks) say what it may have lacked.
     ///
-    /// It takes over SIGINT, SIGTERM and the like for good, to pass them on, so call it last.
+    /// To forward SIGINT, SIGTERM and similar signals, it installs handlers that are never removed.
+    /// So exit soon after it returns, or use [`command`](Self::command) instead.
     pub fn run(self) -> Result<u8> {
         let signals = SignalsInfo::<WithRawSiginfo>::new(FORWARDED.iter().chain(&[SIGCHLD]));
         let mut signals = signals.cannot("take signals")?;
@@ -65,7 +69,7 @@ impl Supervisor {
             if let Some(status) = keeper.try_wait().cannot("wait for the sandbox")? {
                 return Ok(self.finish(status));
             }
-            // What the terminal sends has reached the program too, apart from the news that it hung up.
+            // A signal from the terminal has already reached the program, except for a hangup.
             let passed =
                 signals.wait().filter(|it| it.si_code <= libc::SI_USER || it.si_signo == SIGHUP);
             for signal in passed.filter_map(|it| Signal::from_named_raw(it.si_signo)) {
@@ -93,10 +97,10 @@ impl Supervisor {
         Ok(Self { sandbox, listener, address, session, thread: Some(thread) })
     }
 
-    /// Takes the status of its [`command`](Self::command), and gives what [`run`](Self::run) would.
+    /// Ends the sandbox after its [`command`](Self::command) has exited with `status`. It returns
+    /// the same status and makes the same remarks as [`run`](Self::run).
     pub fn finish(mut self, status: ExitStatus) -> u8 {
-        let code = status.code().or(status.signal().map(|signal| 128 + signal));
-        let code = code.and_then(|code| code.try_into().ok()).unwrap_or(ENDED);
+        let code = stage::exit_code(status.code(), status.signal());
         let Some(session) = self.end() else { return code };
         if session.was_ended() {
             return ENDED;
@@ -106,7 +110,7 @@ impl Supervisor {
         code
     }
 
-    /// Returns when the tree has ended, and all that its warden said has been heard.
+    /// Returns once the process tree has ended and all of the warden's messages have been read.
     fn end(&mut self) -> Option<Arc<Session>> {
         let _ = rustix::net::shutdown(&self.listener, rustix::net::Shutdown::Both);
         let thread = self.thread.take()?;

@@ -1,9 +1,11 @@
-//! Pools: limits that several guards, runs and scopes share, and that outlast each of them.
+//! Pools: limits that several guards, runs and scopes share, and that survive restarts. A *start*
+//! is one guard, run or scope that gets its credential from a pool.
 
 mod record;
 mod terms;
 
 use self::record::Record;
+pub(crate) use self::terms::grants_nothing;
 use crate::Procura;
 use crate::caveats::{Code, Reason, SecretKey, Terms, Timestamp};
 use crate::cert::{Agent, Credential};
@@ -13,10 +15,11 @@ use crate::store::{Home, PoolFiles};
 use crate::trust::{Revocation, Target};
 use crate::view::{self, View};
 
-/// A named credential in the home, whose counted limits all that [is issued](Procura::with_pool)
-/// in it shares.
+/// A named credential in the home, whose budget, call count and rates are shared by every
+/// credential that is [issued from it](Procura::with_pool).
 ///
-/// What it has spent is kept in the ledger under its name. Only [`Pool::reset`] forgives that.
+/// The ledger records the spending under the pool's name, so changing its terms does not clear it.
+/// Only [`Pool::reset`] does.
 #[derive(Clone, Debug)]
 pub struct Pool {
     pub(crate) procura: Procura,
@@ -51,24 +54,25 @@ impl Pool {
         &self.name
     }
 
-    /// Its credential, as the latest start used it.
+    /// The pool's credential, as it was last used.
     pub fn credential(&self) -> Result<Credential> {
         Ok(self.existing()?.latest)
     }
 
-    /// The terms that a start which states `given` would act under. It changes nothing.
+    /// The terms that a program would get if it were issued `given` in this pool. This changes
+    /// nothing.
     pub fn terms_for(&self, given: &Terms) -> Result<Terms> {
         Ok(self.settle(self.terms()?.as_ref(), given)?.start)
     }
 
-    /// What a start that states `given` would widen for later starts, as sentences to show a
-    /// person. It changes nothing.
+    /// Warnings about how issuing `given` would widen the pool for later programs, such as by
+    /// raising a limit. This changes nothing.
     pub fn widened_by(&self, given: &Terms) -> Result<Vec<String>> {
         let Some(old) = self.terms()? else { return Ok(Vec::new()) };
         terms::widenings(&self.name, &old, &self.settle(Some(&old), given)?.pool)
     }
 
-    /// Its key and its terms, what it has spent and has left, and whether it still holds.
+    /// The pool's key and terms, what it has spent and has left, and whether it is still valid.
     pub fn status(&self) -> Result<View> {
         let record = self.existing()?;
         let revoked = record.revocation(&self.procura.existing_ledger()?)?;
@@ -76,14 +80,15 @@ impl Pool {
         Ok(view::pool(&self.name, &record.latest, &record.terms, status))
     }
 
-    /// Forgives all that it has spent, also for those that are running. A revocation stands.
+    /// Resets the spending to zero, also for programs that are running. It does not undo a
+    /// revocation.
     pub fn reset(&self) -> Result<()> {
         let root = self.existing()?.latest.root();
         Ok(self.ledger()?.reset_pool(&root, &self.name)?)
     }
 
-    /// Revokes its key, which ends all that runs in it, and deletes its files. What it has spent
-    /// counts against a later pool of this name.
+    /// Revokes the pool's key, and with it every credential issued from the pool, and deletes its
+    /// files. The spending stays in the ledger, and counts against a later pool of the same name.
     pub fn remove(&self) -> Result<()> {
         let (ledger, files) = (self.ledger()?, self.existing_files()?);
         // A damaged pool must be removable too, so either file may name the key.
@@ -102,8 +107,8 @@ impl Pool {
         Ok(files.remove()?)
     }
 
-    /// Makes the pool, or brings its terms up to date with `given`, and gives the credential for
-    /// them. `finish` adds what only this start is granted.
+    /// Creates the pool, or updates its terms from `given`, and returns the credential for them.
+    /// `finish` adds grants for this start alone.
     pub(crate) fn start(
         &self,
         ledger: &LedgerHandle,
@@ -123,12 +128,12 @@ impl Pool {
         let terms = self.settle(known.as_ref().map(|record| &record.terms), &given)?;
         let (start, now) = (finish(terms.start)?, Timestamp::now());
         let stated = terms::for_certificate(&start, now).map_err(|error| match known {
-            None if terms::grants_nothing(&start) => Error::unusable(format_args!(
+            None if grants_nothing(&start) => Error::unusable(format_args!(
                 "there is no pool {} yet, and the terms grant nothing; give the terms to make it \
                  with, such as --tool NAME, --read PATH or --all",
                 self.name
             )),
-            Some(_) if terms::grants_nothing(&start) => Error::unusable(format_args!(
+            Some(_) if grants_nothing(&start) => Error::unusable(format_args!(
                 "the pool {} has only limits, and the terms grant nothing; give some, such as \
                  --tool NAME or --read PATH",
                 self.name
@@ -211,8 +216,8 @@ impl Pool {
 }
 
 impl Start {
-    /// Passes `terms` on to a new key, which lives only in memory. It is called `name`, unless this
-    /// start gave it one.
+    /// Delegates `terms` to a new key, which lives only in memory. `name` is the agent's name if
+    /// the terms of this start have none.
     pub(crate) fn delegate(&self, terms: Terms, name: Option<String>) -> Result<Agent> {
         let mut terms = self.lifetime.into_iter().fold(terms, Terms::ttl);
         (terms.subject, terms.intent) = (self.own.subject.clone(), self.own.intent.clone());

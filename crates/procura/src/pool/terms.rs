@@ -89,7 +89,7 @@ pub(super) fn without_limits(terms: &Terms) -> Result<Terms> {
     read(no_limits(table(terms)))
 }
 
-pub(super) fn grants_nothing(terms: &Terms) -> bool {
+pub(crate) fn grants_nothing(terms: &Terms) -> bool {
     matches!(terms.for_root(Timestamp::now()), Err(caveats::Error::RootGrantsNothing))
 }
 

@@ -6,7 +6,7 @@ use super::places::{Files, Surroundings};
 use super::sheet::{Suggestion, counted};
 use super::work::Work;
 use crate::Procura;
-use crate::caveats::{AbsolutePath, Fact, Literal, Outcome, SecretKey, Terms, Timestamp};
+use crate::caveats::{AbsolutePath, Fact, Outcome, SecretKey, Timestamp};
 use crate::cert::Credential;
 use crate::error::{Error, Result};
 use crate::gate::{Detail, Event, Filter, Receipt, Resolver};
@@ -19,15 +19,36 @@ const AGENTS_NAMED: usize = 8;
 struct Calls {
     work: Work,
     span: Option<(Timestamp, Timestamp)>,
-    /// Those whose details lack facts.
+    /// How many had their details truncated.
     cut: u64,
-    /// The flag that picks each of the first few agents, or `None` for those that have no name.
+    /// For each of the first few agents, the flag that selects it, or `None` if it has no name.
     agents: BTreeSet<Option<String>>,
 }
 
 impl Procura {
-    /// Terms for the observed calls that match `filter` or, if there are none, for the allowed ones.
-    /// Calls that were denied, that have no detail, or that no pinned gate signed for are left out.
+    /// Suggests narrow terms that allow the logged calls which match `filter`. It uses the observed
+    /// calls if there are any, and otherwise the allowed ones.
+    ///
+    /// It learns only from calls that were decided [with details](Self::with_details), and whose
+    /// receipts a pinned key signed. If there are none, it fails.
+    ///
+    /// ```
+    /// # use procura::{caveats::Object, gate::Filter};
+    /// # use std::time::Duration;
+    /// # let scratch = tempfile::tempdir()?;
+    /// # let procura = procura::Procura::new(procura::store::Home::at(scratch.path().join("home")));
+    /// let procura = procura.with_details(Duration::from_secs(24 * 3600));
+    /// let tools = procura::profile("tool.ping.harmless = true\ntool.reboot.harmless = true")?;
+    /// procura.issue(procura.terms("all = true")?, tools.clone())?.call("ping", Object::new())?;
+    /// for entry in procura.log()?.entries(&Filter::new())? {
+    ///     print!("{}", procura::view::log_entry(&entry?));
+    /// }
+    ///
+    /// let narrower = procura.issue(procura.suggest(&Filter::new())?.terms()?, tools)?;
+    /// narrower.call("ping", Object::new())?;
+    /// assert!(narrower.call("reboot", Object::new()).is_err());
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
     pub fn suggest(&self, filter: &Filter) -> Result<Suggestion> {
         let (mut observed, mut allowed) = (Calls::default(), Calls::default());
         let (mut denied, mut unusable) = (0, 0);
@@ -122,10 +143,8 @@ impl Calls {
 }
 
 fn try_issuing(suggestion: &Suggestion) -> Result<Credential> {
-    let terms =
-        Terms::from_value(&suggestion.table().clone().into(), &Literal).map_err(Error::unusable)?;
     let (root, holder) = (SecretKey::generate(), SecretKey::generate());
-    Ok(Credential::issue(&root, holder.public(), &terms, Timestamp::now())?)
+    Ok(Credential::issue(&root, holder.public(), &suggestion.terms()?, Timestamp::now())?)
 }
 
 struct Disk(FileResolver);

@@ -1,13 +1,15 @@
-//! Writing a terms file. All text goes through here, so none leaves its string or its comment.
+//! Writes a terms file. All text is escaped here, so none can break out of its string or comment.
 
 use std::fmt::{self, Display};
 
-use crate::caveats::{Escaped, Object, Value};
+use crate::caveats::{Escaped, Literal, Object, Terms, Value};
+use crate::error::{Error, Result};
 use crate::store::to_inline_toml;
 
 const MAX_WARNINGS: usize = 50;
 
-/// Suggested terms. They display as a TOML file with comments.
+/// The terms that [`Procura::suggest`](crate::Procura::suggest) proposes. `Display` writes them as
+/// a TOML file with comments.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Suggestion {
     heading: Vec<String>,
@@ -29,12 +31,18 @@ pub(super) struct Item {
 }
 
 impl Suggestion {
-    /// The table that the file holds, as [`Terms::from_value`](crate::caveats::Terms::from_value) reads it.
+    /// The suggested terms, ready to issue.
+    pub fn terms(&self) -> Result<Terms> {
+        Terms::from_value(&self.table.clone().into(), &Literal).map_err(Error::unusable)
+    }
+
+    /// The terms as a table, with the keys of a terms file.
     pub fn table(&self) -> &Object {
         &self.table
     }
 
-    /// What was left out, and what deserves a second look. They are escaped, and head the file too.
+    /// Warnings about what was left out, and about grants to review. They are escaped for a
+    /// terminal, and also appear at the top of the file.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -64,7 +72,7 @@ impl Sheet {
         }
     }
 
-    /// An empty list is not stated.
+    /// Writes a list, unless it is empty.
     pub(super) fn list(&mut self, key: &'static str, about: &str, items: Vec<Item>) {
         if items.is_empty() {
             return;

@@ -12,7 +12,7 @@ struct Node {
     signed: bool,
 }
 
-/// A credential that has been verified: whose it is, and what is in effect.
+/// A verified credential: its holder, and the terms in effect.
 pub fn verified(verified: &Verified) -> View {
     let (credential, effective) = (verified.credential(), text::table_of(verified.effective()));
     let ceiling = verified.pin().ceiling().map(text::table_of);

@@ -7,7 +7,7 @@ use crate::caveats::{Conditions, Label, Object, Outcome, Reason, Source, Terms, 
 use crate::gate::{AuditReport, Head, Presentation, Status, ToolUse, Usage, Waiting};
 use crate::{cert::Credential, error::Result};
 
-/// What is spent and left, certificate by certificate. `over` is why the credential has ended.
+/// What is spent and left, for each certificate. `over` is why the credential is no longer valid.
 pub(crate) fn status(credential: &Credential, status: &Status, over: Option<&Reason>) -> View {
     let usage = |source| -> Vec<_> {
         let own = status.limits.iter().filter(|each| each.limit().source == source);
@@ -43,13 +43,14 @@ pub(crate) fn pool(name: &str, credential: &Credential, terms: &Terms, status: V
     view.with_terms("terms", terms.to_value()).and(status)
 }
 
-/// What an approver must see of a call that comes in a file: the tool, the full arguments, and who
-/// asks. It is an error if those do not belong together.
+/// A call that an approver received as a file: the tool, the full arguments and the caller. It
+/// fails if the call does not match its credential or its arguments.
 pub fn call_to_approve(presentation: &Presentation) -> Result<View> {
     describe(presentation, [])
 }
 
-/// What an approver must see of a call that waits in the ledger, with its facts and its cost.
+/// A call that waits in the ledger for approval: the tool, the full arguments, the caller, the
+/// facts and the cost.
 pub fn waiting(waiting: &Waiting) -> Result<View> {
     let facts = waiting.facts().map(|(kind, text)| format!("{:9} {text}", kind.replace('_', " ")));
     let cost = waiting.cost().map(|cost| format!("cost      {cost}"));
@@ -65,7 +66,7 @@ pub fn waiting(waiting: &Waiting) -> Result<View> {
         .field("approvers", Value::from_iter(waiting.approvers().copied())))
 }
 
-/// What is in force at a ledger's gates.
+/// The conditions in force at a ledger's gates.
 pub fn conditions(conditions: &Conditions) -> View {
     let (generation, requirements, stops) =
         (conditions.generation, &conditions.requirements, &conditions.stops);
@@ -81,7 +82,7 @@ pub fn conditions(conditions: &Conditions) -> View {
         .field("stops", Value::from_iter(stops))
 }
 
-/// An audit that has passed, with the use of tools under one credential if that was gathered.
+/// The report of an audit that passed. `tools` adds which tools one credential used.
 pub fn audit(passed: &AuditReport, tools: Option<&ToolUse>) -> View {
     let heads: Vec<_> = passed.heads.iter().map(Head::to_string).collect();
     let head = heads.join(",");

@@ -6,10 +6,10 @@ use super::{View, text};
 use crate::caveats::{Fact, Object, Value};
 use crate::gate::{Cause, Detail, LogEntry, Receipt};
 
-/// A line names so many facts, and counts the rest.
+/// The most facts that a line shows. The rest are only counted.
 const FACTS_SHOWN: usize = 8;
 
-/// One line: what the receipt says, and after a `|` what its detail says, which nobody signed.
+/// One decision on one line: first its signed receipt and then, after a `|`, its unsigned detail.
 pub fn log_entry(entry: &LogEntry) -> View {
     let (receipt, detail) = (entry.receipt(), entry.detail());
     let mut line = signed_part(receipt);
@@ -96,7 +96,7 @@ fn detail_object(detail: &Detail) -> Object {
         .with("observed", detail.observed().map(causes))
 }
 
-/// An agent's text, in quotes unless it could pass for no other part of the line.
+/// Text from an agent. It is quoted unless it cannot be mistaken for another part of the line.
 fn word(text: &str) -> String {
     let plain = |c: char| c.is_alphanumeric() || "/._-:@%+=~".contains(c);
     match !text.is_empty() && !text.ends_with(':') && text.chars().all(plain) {

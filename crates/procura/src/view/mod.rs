@@ -1,7 +1,7 @@
-//! What the command shows of credentials, signed objects and a ledger.
+//! Credentials, signed objects and ledger contents, formatted as the `procura` command shows them.
 //!
-//! A view's JSON is that of the command's `--json`, and keeps its members from one release to the
-//! next. Its lines are for people, and may change.
+//! A view's JSON is the output of `--json`, and later releases keep its members. Its lines are for
+//! people, and may change.
 
 mod chain;
 mod ledger;
@@ -17,9 +17,10 @@ pub use ledger::{audit, call_to_approve, conditions, waiting};
 pub(crate) use ledger::{pool, status};
 pub use log::log_entry;
 pub use objects::{inspect, revocations};
+#[doc(hidden)]
 pub use text::{table_of, term_lines};
 
-/// One thing, as lines for people and as JSON.
+/// The same information twice: as lines for people, which `Display` writes, and as JSON.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct View {
     lines: Vec<String>,

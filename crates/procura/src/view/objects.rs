@@ -27,7 +27,7 @@ const KINDS: &[(&str, Read)] = &[
     (Mark::KIND, |input| Ok(mark(&input.object()?))),
 ];
 
-/// What any signed object says. Nothing in it is verified.
+/// The contents of any signed object. Nothing in it is verified.
 pub fn inspect(input: &Input) -> Result<View> {
     let (kind, view) = read(input)?;
     let heading = format!("{kind}, UNVERIFIED: no signature, pin or time has been checked");
@@ -97,7 +97,7 @@ fn revocation_list(list: &RevocationList) -> View {
     head.with("time", list.time()).and(revocations(list.revocations()))
 }
 
-/// Revocations, one after the other.
+/// A list of revocations.
 pub fn revocations(revocations: &[Revocation]) -> View {
     let (mut view, mut all) = (View::default(), Vec::new());
     for each in revocations.iter().map(revocation) {

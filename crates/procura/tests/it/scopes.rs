@@ -91,7 +91,7 @@ fn a_given_credential_needs_a_pin_and_its_own_key() {
     let credential = Credential::issue(&root, holder, &here.terms(""), Timestamp::now()).unwrap();
     let given = |key| {
         let gate = here.procura.guard_gate("here".parse().unwrap()).unwrap();
-        Authority::given(&here.procura, gate, credential.clone(), key)
+        Authority::from_credential(&here.procura, gate, credential.clone(), key)
     };
     let message = given("me").unwrap_err().to_string();
     assert!(message.contains(&format!("procura trust add {}", root.public())), "{message}");
@@ -137,7 +137,7 @@ fn a_credential_that_a_scope_passed_on_draws_on_its_rate() {
     let lent = planner.agent().delegate_to(key.public(), &Terms::new(), Timestamp::now()).unwrap();
     here.procura.home().add_key("worker", &key).unwrap();
     let gate = here.procura.guard_gate("elsewhere".parse().unwrap()).unwrap();
-    let given = Authority::given(&here.procura, gate, lent, "worker").unwrap();
+    let given = Authority::from_credential(&here.procura, gate, lent, "worker").unwrap();
     let worker = Scope::new(given, tools()).unwrap();
     assert_eq!([here.read(&planner, "a"), here.read(&worker, "a")], [None, None]);
     assert_eq!(here.read(&worker, "a"), Some(Code::LimitReached));

@@ -117,7 +117,12 @@ impl GuardArgs {
         issue_pinned: impl FnOnce(Gate, Terms) -> std::result::Result<Authority, procura::Error>,
     ) -> Result<Authority> {
         if let Some((file, key)) = self.credential.as_ref().zip(self.key.as_ref()) {
-            return Ok(Authority::given(procura, gate, read_object(not_a_stream(file)?)?, key)?);
+            return Ok(Authority::from_credential(
+                procura,
+                gate,
+                read_object(not_a_stream(file)?)?,
+                key,
+            )?);
         }
         match &self.pool {
             None => expect_grant(&terms)?,

@@ -1,24 +1,25 @@
-//! Paths in terms that are probably not what was meant. A slip in `except` leaves a file open.
+//! Finds likely mistakes in the paths of terms. A typo in `except` would leave a file unprotected.
 
 use std::{cell::RefCell, collections::BTreeSet, fmt, path::Path};
 
 use crate::caveats::{AbsolutePath, Escaped, Lookup, PublicKey};
 
-/// A lookup that refuses patterns, and notes the paths that lead to nothing. Every front end reads
-/// the terms that a person wrote through one.
-pub struct Wary<'a> {
+/// A lookup that rejects glob patterns, and warns about paths that do not exist. Every front end
+/// reads user-written terms through one.
+pub struct PathChecker<'a> {
     inner: &'a dyn Lookup,
     local: bool,
     warnings: RefCell<BTreeSet<String>>,
 }
 
-impl<'a> Wary<'a> {
-    /// Watches `inner`. Paths that are not `local` are another machine's, and are not looked for.
+impl<'a> PathChecker<'a> {
+    /// Wraps `inner`. Unless `local` is set, the paths are on another machine, and are not looked
+    /// for on disk.
     pub fn new(inner: &'a dyn Lookup, local: bool) -> Self {
         Self { inner, local, warnings: RefCell::default() }
     }
 
-    /// What a person should be told of the paths so far. Each is one escaped line.
+    /// The warnings about the paths so far. Each is one escaped line.
     pub fn warnings(self) -> Vec<String> {
         Vec::from_iter(self.warnings.into_inner())
     }
@@ -28,13 +29,13 @@ impl<'a> Wary<'a> {
     }
 }
 
-impl fmt::Debug for Wary<'_> {
+impl fmt::Debug for PathChecker<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Wary").field("local", &self.local).finish_non_exhaustive()
+        f.debug_struct("PathChecker").field("local", &self.local).finish_non_exhaustive()
     }
 }
 
-impl Lookup for Wary<'_> {
+impl Lookup for PathChecker<'_> {
     fn path(&self, text: &str) -> Result<AbsolutePath, String> {
         let path = self.inner.path(text)?;
         if !self.local {
