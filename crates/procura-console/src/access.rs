@@ -1,4 +1,5 @@
-//! Who is let in: an agent may reach loopback, and so may any page that the browser shows.
+//! Authentication. Listening on loopback is not enough: an agent can reach it, and so can any page
+//! in the user's browser.
 
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -8,26 +9,26 @@ use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
 use axum::http::{HeaderMap, HeaderName};
 use procura::caveats::{Digest, Nonce};
 
-const TICKET_LASTS: Duration = Duration::from_secs(600);
+const TICKET_LIFETIME: Duration = Duration::from_secs(600);
 
 pub(crate) struct Access {
     secret: String,
     ticket: String,
     ticket_ends: Instant,
     ticket_is_spent: AtomicBool,
-    /// Names the folder of the page's files, since a browser sends no header of ours for a script.
-    /// It opens nothing else.
+    /// A random folder name in the URLs of the page's files, because a browser sends no
+    /// `Authorization` header when it loads a script. It gives access to nothing else.
     folder: String,
 }
 
 impl Access {
     pub(crate) fn new(now: Instant) -> Self {
         Self {
-            secret: random_word(),
-            ticket: random_word(),
-            ticket_ends: now + TICKET_LASTS,
+            secret: random_token(),
+            ticket: random_token(),
+            ticket_ends: now + TICKET_LIFETIME,
             ticket_is_spent: AtomicBool::new(false),
-            folder: random_word(),
+            folder: random_token(),
         }
     }
 
@@ -44,12 +45,13 @@ impl Access {
     }
 
     pub(crate) fn has_secret(&self, headers: &HeaderMap) -> bool {
-        bears(headers, &self.secret)
+        has_bearer(headers, &self.secret)
     }
 
-    /// Whether the request bears the ticket, which is then spent.
+    /// Whether the request carries the one-time ticket from the login link. If so, the ticket is
+    /// used up.
     pub(crate) fn spend_ticket(&self, headers: &HeaderMap, now: Instant) -> bool {
-        bears(headers, &self.ticket)
+        has_bearer(headers, &self.ticket)
             && now < self.ticket_ends
             && !self.ticket_is_spent.swap(true, Relaxed)
     }
@@ -59,8 +61,8 @@ impl Access {
     }
 }
 
-/// Whether a request names loopback as its host, which a rebound name does not, and comes from no
-/// other page. The port may be any, since a tunnel changes it.
+/// Whether the `Host` header is loopback, which defeats DNS rebinding, and the request comes from
+/// no other origin. Any port is accepted, because a tunnel changes it.
 pub(crate) fn is_local(headers: &HeaderMap) -> bool {
     let Some(host) = only(headers, HOST) else { return false };
     let with_port = host.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok());
@@ -73,16 +75,16 @@ pub(crate) fn is_local(headers: &HeaderMap) -> bool {
 }
 
 /// 128 random bits, in hexadecimal.
-pub(crate) fn random_word() -> String {
+pub(crate) fn random_token() -> String {
     format!("{:032x}", u128::from_be_bytes(*Nonce::random().as_bytes()))
 }
 
-fn bears(headers: &HeaderMap, word: &str) -> bool {
+fn has_bearer(headers: &HeaderMap, word: &str) -> bool {
     let given = only(headers, AUTHORIZATION).and_then(|it| it.strip_prefix("Bearer "));
     given.is_some_and(|given| same(given, word))
 }
 
-/// The time that comparing two hashes takes says nothing about the words.
+/// Compares hashes, so that timing reveals nothing about the secret.
 fn same(given: &str, word: &str) -> bool {
     Digest::of(given.as_bytes()) == Digest::of(word.as_bytes())
 }

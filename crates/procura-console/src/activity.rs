@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use procura::caveats::{Amount, Object, Timestamp, Value};
 use procura::gate::{Activity, Log};
 
-use crate::{choice::Period, refusal::Result};
+use crate::{query::Period, refusal::Result};
 
 pub(crate) fn totals(log: &Log, period: Period, start: Timestamp) -> Result<Object> {
     let (known, step) =

@@ -23,7 +23,7 @@ impl<'a> Agents<'a> {
         Ok(Self { ledger, trust: home.trust()?, own_root: home.existing_guard_key()?, key, now })
     }
 
-    /// The newest first: an order by their last calls would keep changing under the pointer.
+    /// Newest first. Sorting by the last call would keep moving rows under the pointer.
     pub(crate) fn list(&self, agents: &[LoggedAgent]) -> Result<Value> {
         let mut agents = Vec::from_iter(agents);
         agents.sort_by_cached_key(|LoggedAgent { credential, .. }| {

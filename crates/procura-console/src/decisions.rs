@@ -7,19 +7,19 @@ use procura::caveats::{Object, Outcome, Timestamp, Value};
 use procura::gate::{Cursor, Detail, Event, Log, LogEntry};
 use procura::trust::TrustStore;
 
-use crate::{agents, choice::Choice, refusal::Result};
+use crate::{agents, query::Query, refusal::Result};
 
-/// After so long all is read again, since receipts are pruned and details expire.
-const KEPT_FOR: Duration = Duration::from_secs(60);
+/// After this time the cache is dropped, because receipts get pruned and details expire.
+const CACHE_LIFETIME: Duration = Duration::from_secs(60);
 
-/// Remembers the last answer, so that a filter which seldom matches is not held against the whole
-/// period at each look.
+/// Caches the last result, so that each poll reads only new entries. Otherwise a filter that seldom
+/// matches would scan the whole period every time.
 #[derive(Debug, Default)]
 pub(crate) struct Decisions(Mutex<Option<Tail>>);
 
 #[derive(Debug)]
 struct Tail {
-    choice: Choice,
+    query: Query,
     /// The pins by which the entries count as signed.
     trust: TrustStore,
     read: Instant,
@@ -33,12 +33,12 @@ impl Decisions {
         &self,
         log: &Log,
         trust: TrustStore,
-        choice: &Choice,
+        query: &Query,
         since: Timestamp,
     ) -> Result<(Value, bool)> {
-        let (filter, wanted) = (choice.filter(since), choice.rows + 1);
+        let (filter, wanted) = (query.filter(since), query.rows + 1);
         let mut known = self.kept().take().filter(|tail| {
-            tail.choice == *choice && tail.trust == trust && tail.read.elapsed() < KEPT_FOR
+            tail.query == *query && tail.trust == trust && tail.read.elapsed() < CACHE_LIFETIME
         });
         if let Some(tail) = &mut known {
             let mut later = log.entries_after(&tail.end, &filter)?;
@@ -54,10 +54,10 @@ impl Decisions {
             Some(tail) => tail,
             None => {
                 let (entries, end) = log.recent(&filter, wanted)?;
-                Tail { choice: choice.clone(), trust, read: Instant::now(), entries, end }
+                Tail { query: query.clone(), trust, read: Instant::now(), entries, end }
             }
         };
-        let rows = tail.entries.iter().rev().take(choice.rows).map(to_object).collect();
+        let rows = tail.entries.iter().rev().take(query.rows).map(to_object).collect();
         let more = tail.entries.len() == wanted;
         *self.kept() = Some(tail);
         Ok((rows, more))

@@ -3,12 +3,12 @@
 mod access;
 mod activity;
 mod agents;
-mod choice;
+mod backend;
 mod decisions;
-mod desk;
 mod files;
 mod grants;
 mod listening;
+mod query;
 mod refusal;
 mod routes;
 mod signing;
@@ -16,20 +16,20 @@ mod waiting;
 
 use procura::{Error, Procura};
 
-use crate::{desk::Desk, signing::Key};
+use crate::{backend::Backend, signing::Key};
 pub use listening::Listening;
 pub use procura;
 
 /// The web console for one home and its ledger.
 #[derive(Debug)]
 #[must_use]
-pub struct Console(Desk);
+pub struct Console(Backend);
 
 impl Console {
     /// A read-only console. It opens the ledger, and creates the home's default ledger if that is
     /// missing. A ledger in memory is an error, because no agent could reach it.
     pub fn new(procura: Procura) -> Result<Self, Error> {
-        Desk::open(procura).map(Self)
+        Backend::open(procura).map(Self)
     }
 
     /// Lets the console approve and revoke, with the key that `secret`

@@ -6,7 +6,7 @@ use std::{fmt, future, io, time::Instant};
 use procura::Error;
 use procura::http::server::{Limits, serve};
 
-use crate::{access::Access, desk::Desk, routes};
+use crate::{access::Access, backend::Backend, routes};
 
 /// A browser opens six connections. The limit is higher so that other clients cannot easily lock it
 /// out.
@@ -20,11 +20,11 @@ pub struct Listening {
     listener: TcpListener,
     address: SocketAddr,
     access: Access,
-    desk: Desk,
+    backend: Backend,
 }
 
 impl Listening {
-    pub(crate) fn start(desk: Desk, address: &str) -> Result<Self, Error> {
+    pub(crate) fn start(backend: Backend, address: &str) -> Result<Self, Error> {
         let failed = |cause| {
             Error::Unusable(format!(
                 "cannot listen on {address}: {cause}; choose a free port, or 0"
@@ -32,7 +32,7 @@ impl Listening {
         };
         let listener = TcpListener::bind(loopback(address)?).map_err(failed)?;
         let address = listener.local_addr().map_err(failed)?;
-        Ok(Self { listener, address, access: Access::new(Instant::now()), desk })
+        Ok(Self { listener, address, access: Access::new(Instant::now()), backend })
     }
 
     /// The address that it listens on, with the real port if port 0 was requested.
@@ -70,7 +70,7 @@ impl Listening {
         limits.connections = CONNECTIONS;
         let mut runtime = tokio::runtime::Builder::new_current_thread();
         let runtime = runtime.enable_all().max_blocking_threads(READERS).build()?;
-        let router = routes::router(self.access, self.desk);
+        let router = routes::router(self.access, self.backend);
         runtime.block_on(serve(self.listener, router, limits, stop)).map(drop)
     }
 }

@@ -9,9 +9,10 @@ use procura::caveats::{Escaped, Object, Value};
 
 use crate::access::{self, Access};
 use crate::refusal::{Refusal, Result};
-use crate::{choice::Choice, desk::Desk, files};
+use crate::{backend::Backend, files, query::Query};
 
-/// On every answer: it is written to no disk, and no other page can embed it or keep hold of it.
+/// Headers for every response: it is never cached, and no other page can embed it or keep a handle
+/// to its window.
 const HEADERS: [(&str, &str); 5] = [
     ("cache-control", "no-store"),
     ("cross-origin-opener-policy", "same-origin"),
@@ -26,18 +27,18 @@ struct Answer {
     text: String,
 }
 
-pub(crate) fn router(access: Access, desk: Desk) -> axum::Router {
-    let (access, desk) = (Arc::new(access), Arc::new(desk));
+pub(crate) fn router(access: Access, backend: Backend) -> axum::Router {
+    let (access, backend) = (Arc::new(access), Arc::new(backend));
     axum::Router::new().fallback(move |request: Request<Body>| async move {
-        let nonce = access::random_word();
-        let answer = answer(&access, desk, request, &nonce).await;
+        let nonce = access::random_token();
+        let answer = answer(&access, backend, request, &nonce).await;
         answer.unwrap_or_else(Answer::from).into_response(&nonce)
     })
 }
 
 async fn answer(
     access: &Access,
-    desk: Arc<Desk>,
+    backend: Arc<Backend>,
     request: Request<Body>,
     nonce: &str,
 ) -> Result<Answer> {
@@ -65,22 +66,22 @@ async fn answer(
             Ok(Object::new().with("secret", access.secret()).with("files", files).into())
         }
         _ if has_secret => {
-            let done = tokio::task::spawn_blocking(move || api(&desk, &head).map(Answer::from));
+            let done = tokio::task::spawn_blocking(move || api(&backend, &head).map(Answer::from));
             done.await.map_err(|cause| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, cause))?
         }
         _ => Err(Refusal::new(StatusCode::UNAUTHORIZED, "this takes the console's secret")),
     }
 }
 
-fn api(desk: &Desk, head: &Parts) -> Result<Object> {
+fn api(backend: &Backend, head: &Parts) -> Result<Object> {
     let id = |text: &str| text.parse().map_err(|_| not_found());
     let message = match (&head.method, segments(head).as_slice()) {
         (&Method::GET, ["api", "view"]) => {
-            return desk.view(&Choice::read(head.uri.query().unwrap_or_default())?);
+            return backend.view(&Query::read(head.uri.query().unwrap_or_default())?);
         }
-        (&Method::POST, ["api", "waiting", call, "approve"]) => desk.approve(id(call)?)?,
-        (&Method::POST, ["api", "waiting", call, "dismiss"]) => desk.dismiss(id(call)?)?,
-        (&Method::POST, ["api", "agents", agent, "revoke"]) => desk.revoke(id(agent)?)?,
+        (&Method::POST, ["api", "waiting", call, "approve"]) => backend.approve(id(call)?)?,
+        (&Method::POST, ["api", "waiting", call, "dismiss"]) => backend.dismiss(id(call)?)?,
+        (&Method::POST, ["api", "agents", agent, "revoke"]) => backend.revoke(id(agent)?)?,
         _ => return Err(not_found()),
     };
     Ok(Object::new().with("message", message))
@@ -128,7 +129,7 @@ impl From<Refusal> for Answer {
     }
 }
 
-/// The members' names are all the console's own.
+/// Escapes every string value. Member names need no escaping, because the console chooses them all.
 fn escaped(value: &Value) -> Value {
     match value {
         Value::Text(text) => Escaped(text).to_string().into(),

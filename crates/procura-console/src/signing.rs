@@ -32,7 +32,7 @@ impl Key {
         Ok(Self { signer, name: stored.unwrap_or_else(|| key.to_string()) })
     }
 
-    /// What a command takes as its public half.
+    /// The key's stored name, or else its public key, as a `procura` command would take it.
     pub(crate) fn name(&self) -> &str {
         &self.name
     }
@@ -45,7 +45,8 @@ impl Key {
         &*self.signer
     }
 
-    /// Who would sign the revocation of `credential`. The ledger has the last word on the right.
+    /// Which key would sign the revocation of `credential`. The ledger checks the right to revoke
+    /// again.
     pub(crate) fn revoker(
         &self,
         credential: &Credential,

@@ -18,7 +18,8 @@ use crate::program::{self, Program};
 pub(crate) struct Authority {
     pub(crate) gate: Arc<Gate>,
     pub(crate) credential: Credential,
-    /// It makes the calls. Behind a guard there is none, since the guard's own calls are counted.
+    /// The agent whose calls are counted. Behind a guard there is none, because the guard counts
+    /// the calls.
     pub(crate) agent: Option<Admitted>,
     /// It was delegated inside another sandbox.
     pub(crate) is_inner: bool,
@@ -42,14 +43,15 @@ impl Authority {
         let prefix = plan.network.hidden_prefixes().next();
         match prefix.filter(|_| self.agent.is_some()) {
             Some(url) => Err(Error::Unenforceable(format!(
-                "TLS is not opened, so the sandbox cannot hold a program to {url}; grant all of {} or none",
+                "the sandbox does not decrypt TLS, so it cannot limit a program to {url}; grant all of {} or none",
                 url.origin()
             ))),
             None => Ok(plan),
         }
     }
 
-    /// Counts the start. `exec` bounds only the first command: what that starts is held by its sandbox.
+    /// Asks the gate to allow the start. `exec` bounds only the first command: its children are
+    /// confined by the sandbox instead.
     pub(crate) fn start(&self, program: &Program) -> Result {
         let command = Command::from_words(&program.command).cannot("run the command")?;
         let arguments = Object::new()

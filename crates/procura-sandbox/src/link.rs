@@ -1,4 +1,4 @@
-//! Messages, with open files beside them, between the processes of a sandbox.
+//! A Unix socket between two processes of a sandbox. It carries messages and file descriptors.
 
 use std::io::{self, IoSlice, IoSliceMut, Read};
 use std::mem::MaybeUninit;
@@ -27,7 +27,7 @@ pub(crate) struct Message {
 }
 
 impl Link {
-    /// One end, and the other as a child's standard input.
+    /// A new link, and its other end to use as a child's stdin.
     pub(crate) fn to_child() -> io::Result<(Self, Stdio)> {
         UnixStream::pair().map(|(ours, theirs)| (Self(ours), OwnedFd::from(theirs).into()))
     }
@@ -82,14 +82,14 @@ impl Link {
         Some(Message { kind, body, files })
     }
 
-    /// Whether the other end is a process of this user's.
-    pub(crate) fn is_own_users(&self) -> bool {
+    /// Whether the process at the other end runs as this user.
+    pub(crate) fn is_same_user(&self) -> bool {
         net::sockopt::socket_peercred(&self.0)
             .is_ok_and(|peer| peer.uid == rustix::process::geteuid())
     }
 
-    /// Makes a send or a receive fail that takes longer.
-    pub(crate) fn limit_waits(
+    /// Sets the timeouts for sending and receiving.
+    pub(crate) fn set_timeouts(
         &self,
         sending: Option<Duration>,
         receiving: Option<Duration>,
@@ -130,7 +130,7 @@ impl AsFd for Link {
     }
 }
 
-/// A word that nobody can guess.
+/// A random secret, in hexadecimal.
 pub(crate) fn secret() -> String {
     Digest::of(Nonce::random().as_bytes()).to_string()
 }
@@ -140,7 +140,7 @@ pub(crate) fn socket_name(id: &str) -> String {
     format!("procura-sandbox-{id}")
 }
 
-/// Compares hashes, so that the time taken tells nothing of the secret.
+/// Compares hashes, so that timing reveals nothing about the secret.
 pub(crate) fn is_same_secret(given: &str, wanted: &str) -> bool {
     Digest::of(given.as_bytes()) == Digest::of(wanted.as_bytes())
 }

@@ -1,4 +1,4 @@
-//! Finding the paths that forbidden names stand for, as a sandbox starts.
+//! Finds the paths that have a forbidden name, when a sandbox starts.
 
 use std::path::{Path, PathBuf};
 
@@ -8,14 +8,14 @@ use crate::gate::{Find, NameSearch};
 use crate::plan::{Paths, Plan};
 use crate::program;
 
-/// Each takes a mount or a rule, and a watch on its folder.
+/// Each hidden path needs a mount or a Landlock rule, and a watch on its folder.
 const MAX_HIDDEN: usize = 1024;
 
-/// What must be hidden beyond what `plan` hides: each entry with a forbidden name, where it leads if
-/// it is a link, and each folder that cannot be listed.
+/// The paths to hide beyond those in `plan`: each entry with a forbidden name, its target if it is
+/// a symlink, and each folder that cannot be listed.
 ///
-/// It searches what is granted and what was named as needed at run time. The system's files and the
-/// program's installation are always there, and are left alone.
+/// It searches the granted paths and the runtime paths that the user named. It does not search the
+/// system's files or the program's installation.
 pub(crate) fn to_hide(chain: &CaveatChain, plan: &Plan) -> Result<Vec<PathBuf>> {
     let (files, named) = (&plan.files, plan.program.named.iter().map(PathBuf::as_path));
     let tops = Paths::from_iter(files.read.iter().chain(files.write.iter()).chain(named));
@@ -28,7 +28,8 @@ pub(crate) fn to_hide(chain: &CaveatChain, plan: &Plan) -> Result<Vec<PathBuf>> 
         let problem = match find {
             Find::Name(path, _) | Find::Unlisted(path, _) if hidden.len() < MAX_HIDDEN => {
                 let end = program::resolve(&path).0;
-                // A link must not take the system's files, or a whole grant, out of the sandbox.
+                // Hide a symlink's target only inside a grant, or a link could hide the system's
+                // files or a whole grant.
                 let is_inside = |grants: &Paths| end.parent().is_some_and(|it| grants.covers(it));
                 let follows = end != path && (is_inside(&files.read) || is_inside(&files.write));
                 hidden.extend([path].into_iter().chain(follows.then_some(end)));

@@ -75,8 +75,9 @@ impl Outer {
         remark: impl Fn(&str),
     ) -> Result<u8> {
         let problem = "this sandbox's credential allows no delegation; start it with --depth 1";
-        let door = self.0.split_once(' ').ok_or(problem).cannot("start a sandbox in a sandbox")?;
-        supervisor::run_inner(door, terms, program, starts, remark)
+        let callback =
+            self.0.split_once(' ').ok_or(problem).cannot("start a sandbox in a sandbox")?;
+        supervisor::run_inner(callback, terms, program, starts, remark)
     }
 }
 

@@ -1,4 +1,4 @@
-//! What stands for the supervisor on a system that has no Landlock, where no plan can be made.
+//! Replaces the supervisor on systems other than Linux, where every plan is refused.
 
 use std::{convert::Infallible, io, path::Path, process::Command};
 

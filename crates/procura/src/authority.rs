@@ -157,7 +157,7 @@ impl Authority {
         let start = pool.start(gate.ledger(), terms, finish)?;
         let (key, credential) =
             start.delegate(narrow(start.pool.credential())?, name_of(program))?.into_parts();
-        let name = lasting_name(&start.own, &[program, &[pool.name().into()]].concat())?;
+        let name = stable_name(&start.own, &[program, &[pool.name().into()]].concat())?;
         let gate = gate.with_pool(&credential, name, pool.name())?;
         let agent = Agent::new(Box::new(key) as Key, credential)?;
         let checked = Self::checked(&pool.procura, gate, agent, None)?;
@@ -184,7 +184,7 @@ impl Authority {
         program: &[String],
         issue: impl FnOnce(Terms) -> Result<Agent<Key>>,
     ) -> Result<Self> {
-        let name = lasting_name(&terms, program)?;
+        let name = stable_name(&terms, program)?;
         expect_approvable(procura, terms.caveats())?;
         if terms.lifetime().is_none() && terms.caveats().expiry().is_none() {
             terms = terms.never_expires();
@@ -221,7 +221,7 @@ fn to_new_key(root: &dyn Signer, terms: &Terms) -> Result<Agent<Key>> {
 }
 
 /// The stable name under which runs share their rate limits and approvals.
-fn lasting_name(terms: &Terms, program: &[String]) -> Result<Digest> {
+fn stable_name(terms: &Terms, program: &[String]) -> Result<Digest> {
     let folder = env::current_dir().map_err(|cause| {
         Error::unusable(format_args!("cannot find the current folder: {cause}"))
     })?;

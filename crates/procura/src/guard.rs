@@ -78,7 +78,9 @@ impl McpServer {
                 ServerProfile::built_in(seen(server)?, resolver_for(Some(server)))
             }
             Some((file, Err(unknown))) if !file.exists() => {
-                return Err(Error::unusable(format_args!("{unknown}; nor is there such a file")));
+                return Err(Error::unusable(format_args!(
+                    "{unknown}; there is no file of that name either"
+                )));
             }
             Some((file, Err(_))) => {
                 let profile = Document::read(file)?.get(ProfileFile::from_value)?;

@@ -1,7 +1,7 @@
-//! What ties a sandbox to the program that delegated to it, however that program ends.
+//! Ends a sandbox when the Python or Node program that delegated to it exits, in any way.
 //!
-//! The program holds a lock on a file, which the kernel lets go of when it dies. Beside that file are
-//! the keys of its sandboxes.
+//! The program holds a lock on a file, and the kernel releases that lock when the program dies. The
+//! keys of its sandboxes are stored beside the file.
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -14,7 +14,8 @@ use crate::store::{self, Home};
 
 const LOCK: &str = "lease";
 
-/// A folder in the home, which is held until it is [released](Self::release) or this process ends.
+/// A locked folder in the home. It stays locked until it is [released](Self::release) or this
+/// process exits.
 #[derive(Debug)]
 pub struct Lease {
     folder: Home,
@@ -35,7 +36,7 @@ impl Lease {
         Ok(Self { folder, lock, process: process::id(), keys: 0 })
     }
 
-    /// Stores a key with its credential, and gives the flags with which `procura run` takes them.
+    /// Stores a key and its credential, and returns the flags that pass them to `procura run`.
     pub fn keep(&mut self, key: &SecretKey, credential: &Credential) -> Result<Vec<String>> {
         self.keys += 1;
         let (name, folder) = (self.keys.to_string(), self.folder.path());
@@ -47,15 +48,15 @@ impl Lease {
         Ok(flags.map(|(flag, path)| format!("--{flag}={}", path.display())).into())
     }
 
-    /// Lets go of it, on behalf of forked processes too.
+    /// Releases the lock, also for forked processes that inherited it.
     pub fn release(mut self) {
         if let Some(lock) = self.lock.take() {
             let _ = lock.unlock();
         }
     }
 
-    /// Once nobody holds the lease in `folder`, removes its keys and calls `ended` on another thread.
-    /// It is an error if nobody holds it now.
+    /// Waits on another thread until the lease in `folder` is released, then removes its keys and
+    /// calls `ended`. It fails if nobody holds the lease now.
     pub fn watch(folder: &Path, ended: impl FnOnce() + Send + 'static) -> Result<()> {
         let (path, all) = (folder.join(LOCK), folder.parent().map(PathBuf::from));
         let tidy = move || all.iter().for_each(|all| sweep(all));
@@ -87,7 +88,8 @@ impl Drop for Lease {
     }
 }
 
-/// Removes the leases that nobody holds. One is locked before it has a key.
+/// Removes the leases that nobody holds. A new lease is locked before it gets its first key, so one
+/// without a key is left alone.
 fn sweep(all: &Path) {
     for folder in fs::read_dir(all).into_iter().flatten().flatten().map(|entry| entry.path()) {
         let is_free = || File::open(folder.join(LOCK)).is_ok_and(|it| it.try_lock_shared().is_ok());

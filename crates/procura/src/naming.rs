@@ -1,6 +1,6 @@
-//! What to call an agent whose terms give no name.
+//! Chooses a name for an agent whose terms give none.
 
-/// Programs that say less than what they start.
+/// Interpreters and launchers. The script or package that they start makes a better name.
 const STARTERS: [&str; 8] = ["bash", "bun", "bunx", "node", "npx", "python", "sh", "uvx"];
 /// Their flags that take no value.
 const SWITCHES: [&str; 4] = ["--yes", "-m", "-u", "-y"];

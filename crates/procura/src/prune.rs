@@ -58,7 +58,7 @@ impl Procura {
             let selected = prune.select(|it| it.time() < before && is_written(it), |_| ());
             let selected = selected.map_err(|error| self.failed_audit(&error))?;
             if (&selected.heads, &selected.marks) != (&written.heads, &written.marks) {
-                return Err(taken("exists, and holds other receipts than this would move"));
+                return Err(taken("exists, and holds different receipts from the ones to prune"));
             }
             ReceiptExport::sync(path)?;
             prune.commit(&prune.sign(&selected, &self.home().receipt_key()?)?)?;

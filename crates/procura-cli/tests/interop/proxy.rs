@@ -115,7 +115,10 @@ fn a_redirect_and_a_name_lead_only_to_what_is_granted() {
         let command = format!("curl -fL {url}");
         let refused = run(&here, &format!("--net {granted}"), &command);
         assert!(refused.status != Some(0) && refused.stdout.is_empty(), "{refused:?}");
-        assert!(refused.stderr.contains(&format!("that takes --net {second}")), "{refused:?}");
+        assert!(
+            refused.stderr.contains(&format!("to allow that, add --net {second}")),
+            "{refused:?}"
+        );
         assert_eq!(
             run(&here, &format!("--net {granted} --net {second}"), &command).exits(0).stdout,
             "served\n"
@@ -161,13 +164,16 @@ fn only_a_granted_name_has_an_address_and_an_https_prefix_is_refused() {
     let look_up = format!("{python} -c 'import socket; print(socket.gethostbyname(\"a.test\"))'");
     assert_eq!(run(&here, "--net a.test", &look_up).exits(0).stdout, "198.18.0.1\n");
     assert!(
-        run(&here, "--net b.test", &look_up).exits(1).stderr.contains("that takes --net a.test")
+        run(&here, "--net b.test", &look_up)
+            .exits(1)
+            .stderr
+            .contains("to allow that, add --net a.test")
     );
     assert!(
         run(&here, "--net https://a.test/v1", "true")
             .exits(125)
             .stderr
-            .contains("TLS is not opened")
+            .contains("does not decrypt TLS")
     );
 }
 

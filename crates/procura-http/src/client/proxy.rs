@@ -19,7 +19,8 @@ pub(super) struct Proxy {
 }
 
 impl Proxy {
-    /// A proxy that cannot be used is an error, since going round it may be what it is to prevent.
+    /// The proxy for `url`, if any. An unusable proxy is an error, because connecting directly may
+    /// be exactly what the proxy is there to prevent.
     pub(super) fn of(url: &Url, environment: Environment<'_>) -> Result<Option<Self>, ClientError> {
         let first = |names: &[&'static str]| {
             let value = |name| environment(name).filter(|value| !value.trim().is_empty());

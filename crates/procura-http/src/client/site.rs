@@ -55,9 +55,9 @@ impl Site {
     /// A new connection, which is shared with no other.
     #[doc(hidden)]
     pub fn connection(&self) -> SiteConnection {
-        let patience = Some(self.0.timeout);
-        let config = (self.0.config().timeout_resolve(patience).timeout_connect(patience))
-            .timeout_per_write(patience)
+        let timeout = Some(self.0.timeout);
+        let config = (self.0.config().timeout_resolve(timeout).timeout_connect(timeout))
+            .timeout_per_write(timeout)
             .max_idle_age(IDLE)
             .input_buffer_size(BUFFER)
             .output_buffer_size(BUFFER);
@@ -67,25 +67,25 @@ impl Site {
 
 impl SiteConnection {
     /// Sends `request` to the site's URL, ignoring the request's own URI. It returns the response,
-    /// of any status, once its head has arrived. `patience` is a timeout for the whole exchange.
+    /// of any status, once its head has arrived. `timeout` is a timeout for the whole exchange.
     pub fn send(
         &self,
         request: Request<&[u8]>,
-        patience: Option<Duration>,
+        timeout: Option<Duration>,
     ) -> Result<Response<Box<dyn Read + Send>>, ClientError> {
         let (transport, (mut head, body)) = (&self.site.0, request.into_parts());
         let unusable = |_| ClientError::setup("the URL cannot be used; percent-encode its path");
         head.uri = transport.url.as_str().parse().map_err(unusable)?;
         let response = match head.method {
-            Method::GET | Method::DELETE => self.run(Request::from_parts(head, ()), patience),
-            _ => self.run(Request::from_parts(head, body), patience),
+            Method::GET | Method::DELETE => self.run(Request::from_parts(head, ()), timeout),
+            _ => self.run(Request::from_parts(head, body), timeout),
         };
         let response = response.map_err(|error| {
             let problem = match error {
                 ureq::Error::Timeout(_) => "it did not answer in time; try again".into(),
                 other => transport.problem(&other),
             };
-            ClientError::Transport(problem + &transport.way())
+            ClientError::Transport(problem + &transport.proxy_note())
         })?;
         Ok(response.map(|body| Box::new(body.into_reader()) as _))
     }
@@ -98,14 +98,14 @@ impl SiteConnection {
     fn run(
         &self,
         request: Request<impl ureq::AsSendBody>,
-        patience: Option<Duration>,
+        timeout: Option<Duration>,
     ) -> Result<Response<ureq::Body>, ureq::Error> {
         // Each header must fit the buffer. A connection with a larger one is not kept.
         let longest =
             request.headers().iter().map(|(name, value)| name.as_str().len() + value.len());
         let buffer = BUFFER.max(longest.max().unwrap_or(0) + ": \r\n\r\n".len());
         let request = self.agent.configure_request(request).output_buffer_size(buffer);
-        self.agent.run(request.timeout_global(patience).build())
+        self.agent.run(request.timeout_global(timeout).build())
     }
 }
 

@@ -116,13 +116,15 @@ impl Transport {
     }
 
     pub(super) fn failure(&self, problem: impl Display) -> ClientError {
-        ClientError::Transport(Escaped(format_args!("{self}{}: {problem}", self.way())).to_string())
+        ClientError::Transport(
+            Escaped(format_args!("{self}{}: {problem}", self.proxy_note())).to_string(),
+        )
     }
 
     /// What a message says of the proxy, if there is one.
-    pub(super) fn way(&self) -> String {
-        let way = self.proxy.as_ref().map(|it| format!(" (through the proxy in {})", it.variable));
-        way.unwrap_or_default()
+    pub(super) fn proxy_note(&self) -> String {
+        let note = self.proxy.as_ref().map(|it| format!(" (through the proxy in {})", it.variable));
+        note.unwrap_or_default()
     }
 
     fn explain(&self, error: &ureq::Error) -> ClientError {

@@ -27,7 +27,7 @@ impl Incoming {
         Ok(Self { parts, proof, head })
     }
 
-    /// No body is read for a stranger, nor for whoever has found an old proof in a log.
+    /// Rejects an unknown caller or a replayed proof, before the body is read.
     pub fn screen(self, gate: &Gate) -> Result<Self, Refusal> {
         gate.screen(self.proof.presentation())?;
         Ok(self)

@@ -1,8 +1,8 @@
-//! Where requests gather, to be answered many at once on a few threads.
+//! Batches requests, so that a few threads, called *lanes*, can answer many at once.
 //!
-//! A lane takes what has arrived while it was busy. While one lane waits for the disk, another
-//! decides the next batch. A commit costs far more than a call, so a lane does not start on a few
-//! calls while another is at work on many: it lets them gather for a moment.
+//! A lane takes all the requests that arrived while it was busy. While one lane waits for the disk,
+//! another decides the next batch. A commit costs far more than a call. So while one lane works on
+//! a large batch, another waits briefly for more requests instead of starting on a few.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,8 +14,9 @@ use tokio::sync::oneshot;
 /// The most requests that a lane takes at once.
 const BATCH: usize = 64;
 
-/// A request that gets no lane in this time does without, so slow work in the lanes stops nobody.
-const PATIENCE: Duration = Duration::from_millis(250);
+/// A request that no lane takes in this time is handed back, to be answered alone. So slow work in
+/// the lanes blocks nobody.
+const MAX_WAIT: Duration = Duration::from_millis(250);
 
 /// The longest that a lane lets requests gather.
 const GATHER: Duration = Duration::from_millis(1);
@@ -45,8 +46,8 @@ impl<Q: Send + 'static, A: Send + 'static> Lanes<Q, A> {
         Self(Arc::new(Mutex::new(state)), Arc::default())
     }
 
-    /// Has `work` answer `request` among others, or gives it back untouched. There is nothing if
-    /// `work` panicked. All callers must give the same `work`.
+    /// Answers `request` in a batch with `work`, or hands it back untouched as `Err`. It returns
+    /// `None` if `work` panicked. All callers must pass the same `work`.
     pub(super) async fn answer(
         &self,
         request: Q,
@@ -67,7 +68,7 @@ impl<Q: Send + 'static, A: Send + 'static> Lanes<Q, A> {
             let (state, gathered) = (Arc::clone(&self.0), Arc::clone(&self.1));
             tokio::task::spawn_blocking(move || run(&state, &gathered, work));
         }
-        if let Ok(answer) = tokio::time::timeout(PATIENCE, &mut answer).await {
+        if let Ok(answer) = tokio::time::timeout(MAX_WAIT, &mut answer).await {
             return answer.ok();
         }
         let withdrawn = {

@@ -21,7 +21,8 @@ use super::refusal::Refusal;
 use super::{Log, Server};
 use crate::gate::caveats::{Code, Object, Reason, Value};
 
-/// So many may be in the ledger at once, beside those in the lanes. It commits them together, so fewer would be slower.
+/// The most requests that use the ledger at once, not counting the lanes. The ledger commits them
+/// together, so fewer would be slower.
 const WORKERS: usize = 64;
 
 /// A request is refused after waiting this long for a worker and for the ledger.

@@ -15,9 +15,9 @@ const WITHOUT_SIGNALS: &str =
     "before Linux 6.12, without user namespaces, the program can send no signals";
 
 impl Plan {
-    /// The machine form: `command`, `read`, `write`, `hidden`, `frozen`, `net`, `runtime`, `env`,
-    /// `namespaces`, `landlock` and `warnings`. Of the environment it has only the names, and `net` is
-    /// null where it is unbounded.
+    /// The plan as JSON, with the members `command`, `read`, `write`, `hidden`, `frozen`, `net`,
+    /// `runtime`, `env`, `namespaces`, `landlock` and `warnings`. `env` has only the names of the
+    /// variables. `net` is null if the network is unbounded.
     pub fn to_object(&self) -> Object {
         let net = self.network.entries.clone().map(Value::from_iter);
         (self.paths().into_iter())

@@ -1,4 +1,4 @@
-//! From a credential's caveats to what a sandbox holds a program to. It does no I/O.
+//! Turns a credential's caveats into what a sandbox enforces. It does no I/O.
 
 mod explain;
 mod files;
@@ -33,7 +33,7 @@ pub struct Plan {
     pub(crate) network: Network,
     /// A program inside may ask for a sandbox of its own.
     pub(crate) delegates: bool,
-    /// What it was made from. The stages do not get that.
+    /// The bounds that the plan was made from. They are not sent to the stages.
     pub(crate) bounds: Option<Effective>,
 }
 
@@ -69,12 +69,12 @@ impl Plan {
         plan.check_kernel().map(|()| plan)
     }
 
-    /// Whether the program can read this path, which has no link in it.
+    /// Whether the program can read `path`, which must be absolute and contain no symlink.
     pub fn can_read(&self, path: &Path) -> bool {
         self.files.can_read(path)
     }
 
-    /// Whether the program can write this path, which has no link in it.
+    /// Whether the program can write `path`, which must be absolute and contain no symlink.
     pub fn can_write(&self, path: &Path) -> bool {
         self.files.can_write(path)
     }
@@ -84,13 +84,12 @@ impl Plan {
         self.network.allows(url)
     }
 
-    /// Whether it has any network.
+    /// Whether the program has any network access.
     pub fn has_network(&self) -> bool {
         !self.network.is_closed()
     }
 
-    /// What its user should know before it starts: where it holds the program to more or to less
-    /// than the terms say.
+    /// Warnings for the user, about where the sandbox enforces more or less than the terms say.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         if self.network.entries.is_none() {
@@ -102,7 +101,7 @@ impl Plan {
         }
         warnings.extend(self.network.hidden_prefixes().map(|url| {
             format!(
-                "TLS is not opened, so the sandbox holds the program to {}, and not to {url}",
+                "the sandbox does not decrypt TLS, so it limits the program to {}, and not to {url}",
                 url.origin()
             )
         }));

@@ -5,14 +5,15 @@ use std::{env, fs, path::PathBuf};
 
 use crate::error::{Error, Result};
 
-/// It is set in every sandbox. Where the credential can be delegated, it says how to ask for that.
+/// This variable is set in every sandbox. If the credential can be delegated, its value says how to
+/// request an inner sandbox.
 pub(crate) const INSIDE: &str = "PROCURA_SANDBOX";
 /// It carries the user's name and address to the sandbox's own git config, and is then removed.
 pub(crate) const GIT_IDENTITY: &str = "PROCURA_GIT_IDENTITY";
 /// Likewise for the user's global ignore file, without which `git add` would take what it lists.
 pub(crate) const GIT_IGNORE: &str = "PROCURA_GIT_IGNORE";
 
-/// And each that starts with `LC_`.
+/// The variables that a program inherits, along with each that starts with `LC_`.
 const USUAL: &str = "PATH TERM COLORTERM NO_COLOR LANG LANGUAGE TZ USER LOGNAME SHELL VIRTUAL_ENV
     RUSTUP_TOOLCHAIN PYENV_VERSION SSL_CERT_FILE SSL_CERT_DIR CURL_CA_BUNDLE GIT_SSL_CAINFO
     NODE_EXTRA_CA_CERTS PIP_CERT REQUESTS_CA_BUNDLE";

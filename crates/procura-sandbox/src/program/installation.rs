@@ -11,7 +11,7 @@ use std::path::{self, Path, PathBuf};
 
 use super::resolve;
 
-/// What the folder above `bin` holds, if it is one toolchain's own.
+/// Entries that mark the folder above `bin` as a single toolchain's.
 const MARKS: [&str; 7] = [
     "pyvenv.cfg",
     "conda-meta",

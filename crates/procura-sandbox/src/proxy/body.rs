@@ -25,7 +25,7 @@ fn send_bytes(client: &mut impl BufRead, server: &mut impl Write, length: u64) -
     is_whole.then_some(()).ok_or(io::ErrorKind::UnexpectedEof.into())
 }
 
-/// Each chunk's frame is written anew, and trailers are left out.
+/// Each chunk's framing is rewritten, and trailers are dropped.
 fn send_chunks(client: &mut impl BufRead, server: &mut impl Write) -> io::Result<()> {
     loop {
         let length = chunk_size(&line(client)?).ok_or(io::ErrorKind::InvalidData)?;

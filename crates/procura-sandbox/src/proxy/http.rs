@@ -1,5 +1,5 @@
-//! The heads of HTTP/1 messages (RFC 9112). The server gets a request that is written anew, and so reads
-//! what was checked.
+//! The heads of HTTP/1 messages (RFC 9112). The proxy rewrites each request from its parsed form,
+//! so the server reads exactly what was checked.
 
 use std::io::{self, BufRead, Read, Write};
 
@@ -8,7 +8,7 @@ use crate::caveats::Url;
 
 const MAX_HEAD: u64 = 64 << 10;
 const MAX_HEADERS: usize = 128;
-/// What concerns one connection or the proxy, and what is written anew.
+/// The hop-by-hop headers, and the ones that the proxy writes itself.
 const LEFT_OUT: [&str; 8] = [
     "connection",
     "content-length",
@@ -25,7 +25,7 @@ pub(super) struct Request {
     pub(super) body: Body,
     method: String,
     minor_version: u8,
-    /// Their names are in lower case beside them.
+    /// Each header's name in lower case, its name as sent, and its value.
     headers: Vec<(String, String, Vec<u8>)>,
 }
 
@@ -39,7 +39,7 @@ pub(super) enum Target {
 
 impl Request {
     pub(super) fn read(client: &mut impl BufRead) -> Result<Self, &'static str> {
-        // A TLS greeting has no end of line to wait for.
+        // A TLS ClientHello has no newline, so do not wait for one.
         if !client.fill_buf().is_ok_and(|start| start.first().is_some_and(u8::is_ascii_alphabetic))
         {
             return Err("this is no HTTP request");
@@ -74,7 +74,8 @@ impl Request {
         self.values("upgrade").next().is_some()
     }
 
-    /// The head for the server of `url`, which it is to close after its answer unless it `upgrades`.
+    /// The request head to send to the server of `url`. It asks the server to close the connection
+    /// after its response, unless `upgrades` is set.
     pub(super) fn head_for(&self, url: &Url, path: &str, upgrades: bool) -> Vec<u8> {
         let port = if url.port() == 80 { String::new() } else { format!(":{}", url.port()) };
         let connection = if upgrades { "Upgrade" } else { "close" };
@@ -143,8 +144,8 @@ impl Target {
     }
 }
 
-/// Passes on the heads of an answer, and gives its status. The last says that the connection closes,
-/// which a server need not say, so that the client sends its next request on a new one.
+/// Relays the heads of a response, and returns its status. The final head always says that the
+/// connection closes, so that the client sends its next request on a new one.
 pub(super) fn relay_heads(
     server: &mut impl BufRead,
     client: &mut impl Write,

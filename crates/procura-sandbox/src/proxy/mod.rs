@@ -1,8 +1,8 @@
-//! The only way out of a sandbox's network.
+//! The proxy, which is the only way out of a sandbox's network.
 //!
-//! A client finds it through `HTTPS_PROXY`, or else by connecting as it would anywhere: its names are
-//! answered here, and every address leads here. Each connection is matched and counted before its name
-//! is resolved, and goes only to an address that was checked.
+//! A client finds it through `HTTPS_PROXY`, or just by connecting as usual: the proxy answers its
+//! DNS queries, and every address routes here. Each connection is matched and counted before its
+//! host name is resolved, and goes only to an address that was checked.
 
 mod body;
 mod http;
@@ -40,9 +40,10 @@ pub(crate) struct Proxy {
     names: Mutex<Names>,
     said: Mutex<BTreeSet<String>>,
     connections: AtomicUsize,
-    /// What threads wait on, so that closing can wake them.
+    /// The sockets that threads block on, so that `close` can wake them.
     listening: Mutex<Vec<OwnedFd>>,
-    /// The thread that names refused connections, which must have its say before the end.
+    /// The thread that reports refused connections. `close` waits for it, so that no report is
+    /// lost.
     naming: Mutex<Option<JoinHandle<()>>>,
     closed: AtomicBool,
 }
@@ -51,7 +52,7 @@ pub(crate) struct Proxy {
 pub(crate) enum Entrance {
     /// The client speaks to an HTTP proxy.
     Proxy,
-    /// The client takes this for the server that it asked for.
+    /// The client believes that it is connected to the server itself.
     Direct,
 }
 
@@ -100,7 +101,7 @@ impl Proxy {
                     return lock(&proxy.names).address_of(name);
                 }
                 proxy.say(format!(
-                    "refused a connection to {name}: it is not granted; that takes --net {name}"
+                    "refused a connection to {name}: it is not granted; to allow that, add --net {name}"
                 ));
                 None
             });
@@ -133,12 +134,14 @@ impl Proxy {
             || format!("https://{host}:{port}").parse().is_ok_and(|url| network.allows(&url));
         let why = match is_granted {
             false if address.ip().is_loopback() => format!(
-                "nothing in the sandbox listens there; for a server outside, that takes --net http://{host}:{port}"
+                "nothing in the sandbox listens there; to reach a server outside, add --net http://{host}:{port}"
             ),
             true => format!(
                 "the program ignores HTTPS_PROXY, so an entry must name the port: --net https://{host}:{port}"
             ),
-            false => format!("it is not granted; that takes --net http://{host}:{port}, or https"),
+            false => format!(
+                "it is not granted; to allow that, add --net http://{host}:{port}, or https"
+            ),
         };
         self.refuse(&format!("{host}:{port}"), why);
     }
@@ -159,7 +162,7 @@ impl Proxy {
     }
 
     fn serve(&self, mut client: &TcpStream, entrance: Entrance) {
-        // A connection takes six descriptors, and a process starts with room for 1,024.
+        // A connection needs six file descriptors, and the default limit is 1,024.
         let most = getrlimit(Resource::Nofile).maximum;
         let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
         let _ = client.set_read_timeout(Some(PATIENCE)).and_then(|()| client.set_nodelay(true));
@@ -220,7 +223,12 @@ impl Proxy {
             {
                 return refuse(Error::Denied(verdict).to_string());
             }
-            _ => return refuse(format!("it is not granted; that takes --net {}", url.origin())),
+            _ => {
+                return refuse(format!(
+                    "it is not granted; to allow that, add --net {}",
+                    url.origin()
+                ));
+            }
         }
         let unreachable = |why: &dyn std::fmt::Display| {
             Refusal("502 Bad Gateway", format!("cannot reach {}: {why}", url.origin()))
@@ -236,7 +244,7 @@ impl Proxy {
         if let Some(address) = others.first().filter(|_| admitted.is_empty()) {
             let scheme = if url.is_https() { "https" } else { "http" };
             return refuse(format!(
-                "it leads to a local or private address; that takes --net {scheme}://{address} too"
+                "it leads to a local or private address; to allow that, add --net {scheme}://{address} too"
             ));
         }
         let mut failure = std::io::Error::other("its name has no address");
@@ -260,7 +268,8 @@ impl Proxy {
         Refusal(FORBIDDEN, text)
     }
 
-    /// Each thing is said once, until so many have been that they are forgotten.
+    /// Reports each text once. After `MAX_REMARKS` different texts it forgets them, and they can
+    /// repeat.
     fn say(&self, text: String) {
         let mut said = lock(&self.said);
         if said.len() >= MAX_REMARKS {

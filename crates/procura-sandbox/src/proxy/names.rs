@@ -1,5 +1,5 @@
-//! The sandbox's name server (RFC 1035). It asks nobody: a granted name gets an address that stands for
-//! it, and is resolved in earnest only once a connection to it has been allowed.
+//! The sandbox's DNS server (RFC 1035). It forwards no query. A granted name gets a placeholder
+//! address, and is really resolved only after a connection to it has been allowed.
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr};

@@ -1,4 +1,4 @@
-//! Carrying bytes between a client and the server that it was allowed.
+//! Relays bytes between a client and the server that it was allowed to reach.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{Shutdown, TcpStream};
@@ -19,12 +19,13 @@ const ABANDONED: Duration = Duration::from_secs(20);
 
 type Client<'a> = BufReader<&'a TcpStream>;
 
-/// Carries all, both ways.
+/// Relays everything, in both directions.
 pub(super) fn join(client: &mut Client<'_>, server: &TcpStream) {
     carry(client, server, |client| send_all(client, server), |_| Ok(()));
 }
 
-/// Carries one request's body and its answer, and then all only if the server agrees to an upgrade.
+/// Relays one request's body and the response. It relays more only if the server agrees to an
+/// upgrade.
 pub(super) fn exchange(client: &mut Client<'_>, server: &TcpStream, body: Body, upgrades: bool) {
     let (switch, switched) = channel();
     let upload = move |client: &mut Client<'_>| {
@@ -43,7 +44,8 @@ pub(super) fn exchange(client: &mut Client<'_>, server: &TcpStream, body: Body, 
     carry(client, server, upload, heads);
 }
 
-/// Closing a socket with bytes unread would reset it, and the client would lose what it was told.
+/// Reads what the client still sends. Closing a socket with unread bytes would reset it, and the
+/// client would lose the response.
 pub(super) fn drain(client: &TcpStream) {
     let _ = client
         .shutdown(Shutdown::Write)
@@ -51,8 +53,8 @@ pub(super) fn drain(client: &TcpStream) {
     let _ = io::copy(&mut client.take(64 << 20), &mut io::sink());
 }
 
-/// The download begins with `first`. It goes on after a failed upload, since the server may have
-/// said why.
+/// Relays in both directions, and calls `first` before the download. The download continues after a
+/// failed upload, because the server may have sent the reason.
 fn carry(
     client: &mut Client<'_>,
     server: &TcpStream,
@@ -85,7 +87,7 @@ fn send_all(client: &mut Client<'_>, mut server: &TcpStream) -> io::Result<()> {
         .and_then(|()| copy(client.get_ref(), server, &AtomicBool::new(false)))
 }
 
-/// Through a pipe, the kernel moves pages and copies nothing.
+/// Uses `splice` through a pipe, so that the kernel moves pages and copies nothing.
 fn copy(from: &TcpStream, to: &TcpStream, moved: &AtomicBool) -> io::Result<()> {
     let (out_of, into) = pipe::pipe_with(PipeFlags::CLOEXEC)?;
     // A smaller pipe is only slower.

@@ -1,4 +1,4 @@
-//! The last stage, which becomes the command.
+//! The last stage. It drops all privileges, and then executes the command.
 
 use std::convert::Infallible;
 use std::os::unix::process::CommandExt;
@@ -17,7 +17,7 @@ use crate::link::Link;
 use crate::program::Program;
 
 const SHELLS: [&str; 7] = ["ash", "bash", "dash", "fish", "ksh", "sh", "zsh"];
-/// Only the calls on paths that failed, with each path in hex and each open folder named.
+/// strace's flags: log only failed calls on paths, with paths in hex and descriptors as paths.
 const TRACING: [&str; 7] = ["-f", "-qq", "-Z", "-y", "-xx", "--trace=%file", "--signal=none"];
 
 pub(super) fn run() -> u8 {

@@ -1,4 +1,4 @@
-//! The seccomp filters, for what neither Landlock nor a namespace holds.
+//! The seccomp filters, which block what neither Landlock nor a namespace can.
 
 use std::collections::BTreeMap;
 use std::env::consts::ARCH;
@@ -10,10 +10,11 @@ use seccompiler::{SeccompFilter, SeccompRule, sock_filter};
 use crate::error::{Context, Result};
 use crate::plan::Plan;
 
-/// An argument's place, and how it compares with a value. Only its low 32 bits are looked at.
+/// An argument's index, a comparison and a value. Only the argument's low 32 bits are compared.
 type Condition = (u8, SeccompCmpOp, i64);
 
-/// The system calls to refuse: each in any of its cases, or always if it has none.
+/// The system calls to refuse. A call is refused if all conditions of any one of its cases hold, or
+/// always if it has no cases.
 #[derive(Default)]
 struct Refused(BTreeMap<i64, Vec<Vec<Condition>>>);
 
@@ -46,7 +47,7 @@ mod older {
 }
 
 pub(super) fn apply(plan: &Plan) -> Result {
-    // A program that is told that a call does not exist falls back on one that is filtered.
+    // With ENOSYS, a program falls back to an older call whose arguments can be filtered.
     let mut absent = Refused::default();
     absent.always(&[libc::SYS_clone3, libc::SYS_io_uring_setup, libc::SYS_io_uring_enter]);
     let mut refused = Refused::everywhere();
@@ -58,7 +59,7 @@ pub(super) fn apply(plan: &Plan) -> Result {
         refused.signals(plan.kernel.namespaces);
     }
     let filters = [absent.compile(libc::ENOSYS), refused.compile(libc::EPERM)];
-    // `cp -p` and `sed -i` do without extended attributes only where the disk has none.
+    // `cp -p` and `sed -i` go on without extended attributes only if the error is ENOTSUP.
     let attributes =
         (!plan.kernel.namespaces).then(|| Refused::attributes().compile(libc::ENOTSUP));
     for filter in filters
@@ -75,7 +76,7 @@ pub(super) fn apply(plan: &Plan) -> Result {
 impl Refused {
     fn everywhere() -> Self {
         let mut refused = Self::default();
-        // The kernel's keys and log, and ways to the kernel that a program seldom needs.
+        // The kernel's keyring and log, and kernel interfaces that a program seldom needs.
         refused.always(&[
             libc::SYS_add_key,
             libc::SYS_keyctl,
@@ -96,23 +97,24 @@ impl Refused {
         for request in [libc::TIOCSTI, libc::TIOCLINUX, libc::TIOCSETD] {
             refused.when(libc::SYS_ioctl, [(1, Eq, request as i64)]);
         }
-        // Another process's limits, the warden's above all.
+        // Changing another process's resource limits, above all the warden's.
         refused.when(libc::SYS_prlimit64, [(0, Ne, 0)]);
-        // A program that runs as its owner for whoever starts it.
+        // Making a file setuid.
         for (call, mode) in chmod_calls() {
             refused.when(call, [has_bit(mode, libc::S_ISUID.cast_signed())]);
         }
         refused
     }
 
-    /// The network namespace holds these families, and not others such as vsock.
+    /// Allows only the socket families that the network namespace isolates. vsock, for one, is not
+    /// isolated.
     fn with_namespaces(&mut self) {
         let families = [libc::AF_UNIX, libc::AF_INET, libc::AF_INET6, libc::AF_NETLINK];
         self.when(libc::SYS_socket, families.map(|family| (0, Ne, family.into())));
     }
 
     fn without_namespaces(&mut self, plan: &Plan) {
-        // A pair of streams reaches nothing else, while a datagram can be sent to any path.
+        // A stream socket pair reaches nothing else, but a datagram socket can send to any path.
         let is_datagram = |kind: i32| (1, MaskedEq(SOCKET_TYPE), kind.into());
         for call in [libc::SYS_socket, libc::SYS_socketpair] {
             self.when(call, [(0, Ne, libc::AF_UNIX.into())]);
@@ -120,7 +122,7 @@ impl Refused {
             self.when(call, [is_datagram(libc::SOCK_RAW)]);
         }
         self.always(&[libc::SYS_connect]);
-        // Listening is how a program is called back when it delegates.
+        // A program that can delegate must be able to listen: see `callback.rs`.
         if !plan.delegates {
             self.always(&[libc::SYS_socket, libc::SYS_bind]);
         }
@@ -133,8 +135,9 @@ impl Refused {
         ]);
         self.always(&[libc::SYS_msgget, libc::SYS_msgsnd, libc::SYS_msgrcv, libc::SYS_msgctl]);
         self.always(&[libc::SYS_semget, libc::SYS_semop, libc::SYS_semtimedop, libc::SYS_semctl]);
-        // Landlock does not hold changes to a file's mode, owner and times. But git and compilers
-        // need these wherever they write, and a filter cannot see a path.
+        // Landlock does not restrict changes to a file's mode, owner and times. git and compilers
+        // need those wherever they write, and seccomp cannot see paths, so they are refused only if
+        // nothing is writable.
         if plan.files.write.is_empty() {
             self.always(&Vec::from_iter(chmod_calls().map(|(call, _)| call)));
             self.always(&[libc::SYS_fchown, libc::SYS_fchownat, libc::SYS_utimensat]);
@@ -142,7 +145,7 @@ impl Refused {
         }
     }
 
-    /// Landlock does not hold changes to a file's extended attributes.
+    /// Landlock does not restrict changes to a file's extended attributes.
     fn attributes() -> Self {
         let mut refused = Self::default();
         refused.always(&[libc::SYS_setxattr, libc::SYS_lsetxattr, libc::SYS_fsetxattr]);
@@ -173,7 +176,7 @@ impl Refused {
         [FIOSETOWN, SIOCSPGRP].into_iter().for_each(|it| self.when(libc::SYS_ioctl, [(1, Eq, it)]));
     }
 
-    /// It takes the place of the cases that the calls have, so it must come after them.
+    /// Refuses `calls` unconditionally. It replaces their cases, so call it after `when`.
     fn always(&mut self, calls: &[i64]) {
         self.0.extend(calls.iter().map(|call| (*call, Vec::new())));
     }
@@ -201,7 +204,7 @@ impl Refused {
     }
 }
 
-/// Each call that changes a file's mode, and the place of the mode.
+/// Each system call that changes a file's mode, with the index of its mode argument.
 fn chmod_calls() -> impl Iterator<Item = (i64, u8)> {
     let older = older::CHMOD.iter().map(|call| (*call, 1));
     older.chain([(libc::SYS_fchmod, 1), (libc::SYS_fchmodat, 2), (FCHMODAT2, 2)])
@@ -211,7 +214,8 @@ fn has_bit(place: u8, bit: i32) -> Condition {
     (place, MaskedEq(bit.cast_unsigned().into()), bit.into())
 }
 
-/// The x32 ABI has x86-64's architecture and other numbers, so its calls would pass the filters.
+/// x32 system calls report the x86-64 architecture but have other numbers, so they would bypass the
+/// other filters.
 fn without_x32() -> BpfProgram {
     let instruction = |code: u32, k, jf| sock_filter { code: code as u16, jt: 0, jf, k };
     vec![

@@ -1,5 +1,5 @@
-//! The first stage. Whoever starts a sandbox gets this process for a child: it passes signals on, and
-//! exits as the command does.
+//! The first stage, which creates the namespaces. It is the child process that the caller sees: it
+//! forwards signals, and exits with the command's status.
 
 use std::env;
 use std::fs::{self, File};
@@ -54,17 +54,17 @@ fn connect() -> io::Result<Link> {
     let (id, secret) = given.split_once(' ').unwrap_or_default();
     let address = SocketAddr::from_abstract_name(link::socket_name(id))?;
     let supervisor = Link::from(UnixStream::connect_addr(&address)?);
-    if !supervisor.is_own_users() {
+    if !supervisor.is_same_user() {
         return Err(io::ErrorKind::PermissionDenied.into());
     }
     supervisor.send("hello", secret, &[]).map(|()| supervisor)
 }
 
 fn keep(supervisor: &Link) -> Result<u8> {
-    let signals = super::take_signals()?;
+    let signals = super::block_signals()?;
     let (plan, message, []) = super::receive_plan(supervisor)?;
     refuse_open_folders()?;
-    // The terminal's job control knows nothing of a sandbox that was asked for from inside another.
+    // An inner sandbox is not part of the terminal's job control, so it gets its own session.
     if message.kind == "inner plan" {
         process::setsid().cannot("start a session")?;
     }
@@ -79,7 +79,7 @@ fn keep(supervisor: &Link) -> Result<u8> {
     let warden = Pid::from_child(&warden.cannot("start the sandbox's warden")?);
     let place = if terminal.is_some() { "foreground" } else { "background" };
     (to_warden.send(place, message.body, &[io::stdin().as_fd(), supervisor.as_fd()]))
-        .and_then(|()| super::let_go_of_streams())
+        .and_then(|()| super::release_streams())
         .cannot("instruct the sandbox's warden")?;
 
     let status = loop {
@@ -97,7 +97,8 @@ fn keep(supervisor: &Link) -> Result<u8> {
     if !plan.kernel.namespaces {
         Tree::Descendants.end();
     }
-    // A shell in the sandbox took the terminal, and could not name this group to give it back.
+    // A shell in the sandbox may have taken the terminal. It cannot give it back, because this
+    // process group is outside its PID namespace.
     let holder_is_gone = |terminal: &File| {
         termios::tcgetpgrp(terminal)
             .is_ok_and(|group| process::test_kill_process_group(group).is_err())
@@ -108,7 +109,7 @@ fn keep(supervisor: &Link) -> Result<u8> {
     Ok(status)
 }
 
-/// The user stays who they are. Only children enter the namespace of process ids.
+/// The user and group ids stay the same. Only children enter the new PID namespace.
 fn make_namespaces() -> io::Result<()> {
     let (user, group) = (process::geteuid().as_raw(), process::getegid().as_raw());
     unshare(
@@ -129,17 +130,17 @@ fn make_namespaces() -> io::Result<()> {
         .try_for_each(|it| thread::configure_capability_in_ambient_set(it, true))?)
 }
 
-/// Landlock does not hold for a file that is already open.
+/// Landlock does not restrict a file that is already open.
 fn close_inherited_files() -> io::Result<()> {
     let names = fs::read_dir("/proc/self/fd")?.map(|entry| entry.map(|entry| entry.file_name()));
     let names = names.collect::<io::Result<Vec<_>>>()?;
     let numbers = names.iter().filter_map(|name| name.to_str()?.parse::<i32>().ok());
-    // One of them was the listing's own, and is closed already.
+    // One descriptor belonged to the listing itself, and is already closed.
     numbers.filter(|number| *number > 2).for_each(|number| _ = nix::unistd::close(number));
     Ok(())
 }
 
-/// A folder that was opened outside would lead round the sandbox's view of the files.
+/// Through a folder that was opened outside, the program could bypass the sandbox's mounts.
 fn refuse_open_folders() -> Result {
     let streams = [rustix::stdio::stdin(), rustix::stdio::stdout(), rustix::stdio::stderr()];
     let mut kinds =

@@ -43,7 +43,7 @@ fn set_up(plan: &Plan, supervisor: &Link) -> io::Result<u16> {
     Ok(proxy.local_addr()?.port())
 }
 
-/// Sends the kernel one message of netlink(7), and takes its answer.
+/// Sends one netlink(7) message to the kernel, and reads the reply.
 fn request(kind: u16, flags: i32, body: &[u8]) -> io::Result<()> {
     let socket =
         net::socket_with(AddressFamily::NETLINK, SocketType::RAW, SocketFlags::CLOEXEC, None)?;

@@ -8,7 +8,7 @@
 //!     └ entry    gives up all privilege, applies Landlock and seccomp, and becomes the command
 //! ```
 
-mod door;
+mod callback;
 mod entry;
 mod filter;
 mod keeper;
@@ -62,14 +62,16 @@ pub(crate) fn init() {
     process::exit(status.into());
 }
 
-/// The command that starts a stage. Nothing of a sandboxed program's environment reaches one.
+/// The command that starts a stage. Its environment is empty, so no variable of the sandboxed
+/// program can affect it.
 pub(crate) fn command(stage: &str) -> Command {
     let mut command = Command::new(THIS_PROGRAM);
     command.arg0("procura-sandbox").args([FLAG, stage]).env_clear();
     command
 }
 
-/// Ubuntu lets `unshare` succeed and then withholds its privileges, so only trying tells.
+/// Ubuntu lets `unshare` succeed and then withholds the capabilities, so the only reliable test is
+/// to try a mount.
 pub(crate) fn probe() -> Result<Kernel> {
     if !INITIALIZED.load(Relaxed) {
         return Err(Error::Failed("call procura_sandbox::init() at the start of `main`".into()));
@@ -90,7 +92,7 @@ pub(crate) fn probe() -> Result<Kernel> {
     Ok(Kernel::new(rules::landlock_version(), namespaces))
 }
 
-/// Takes a plan, and the files that come with it.
+/// Receives a plan, and the file descriptors that come with it.
 fn receive_plan<const N: usize>(link: &Link) -> Result<(Plan, Message, [std::os::fd::OwnedFd; N])> {
     let whole = |mut message: Message| {
         let files = std::mem::take(&mut message.files).try_into().ok()?;
@@ -102,22 +104,24 @@ fn receive_plan<const N: usize>(link: &Link) -> Result<(Plan, Message, [std::os:
         .cannot("get the sandbox's plan")
 }
 
-/// Has every signal wait to be read. A child inherits that, until the entry undoes it.
-fn take_signals() -> Result<SignalFd> {
+/// Blocks all signals, and returns a descriptor to read them from. Children inherit the mask until
+/// the entry stage clears it.
+fn block_signals() -> Result<SignalFd> {
     SigSet::all().thread_block().cannot("block signals")?;
     SignalFd::with_flags(&SigSet::all(), SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)
         .cannot("read signals")
 }
 
-/// The command's streams must end when it closes them, so no stage keeps them open.
-fn let_go_of_streams() -> io::Result<()> {
+/// Replaces this stage's standard streams with `/dev/null`, so that a reader sees end-of-file when
+/// the command closes them.
+fn release_streams() -> io::Result<()> {
     let null = File::options().read(true).write(true).open("/dev/null")?;
     rustix::stdio::dup2_stdin(&null)?;
     rustix::stdio::dup2_stdout(&null)?;
     Ok(rustix::stdio::dup2_stderr(&null)?)
 }
 
-/// Which of `files` can be read, once one can or a fifth of a second has passed.
+/// Waits up to 200 ms for any of `files` to be readable, and returns which ones are.
 fn wait_for<const N: usize>(files: [Option<BorrowedFd<'_>>; N]) -> [bool; N] {
     let mut polled =
         Vec::from_iter(files.iter().flatten().map(|file| PollFd::new(file, PollFlags::IN)));
@@ -126,7 +130,7 @@ fn wait_for<const N: usize>(files: [Option<BorrowedFd<'_>>; N]) -> [bool; N] {
     files.map(|file| file.is_some() && ready.next() == Some(true))
 }
 
-/// A status as a shell gives it.
+/// The exit status as a shell reports it: 128 + N after signal N.
 pub(crate) fn exit_code(code: Option<i32>, signal: Option<i32>) -> u8 {
     let code = code.or(signal.map(|signal| 128 + signal));
     code.and_then(|code| code.try_into().ok()).unwrap_or(ENDED)

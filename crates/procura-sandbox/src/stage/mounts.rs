@@ -1,7 +1,7 @@
-//! A new root, and the mounts that are put into it.
+//! The sandbox's root file system, and the mounts in it.
 //!
-//! Another sandbox may be changing the same folders, so every path is opened with no link followed,
-//! and every mount is made from one open file to another.
+//! Another sandbox may be changing the same folders. So paths are opened without following
+//! symlinks, and mounts are made between file descriptors.
 
 use std::fs;
 use std::io::{self, Write};
@@ -20,7 +20,7 @@ use rustix::mount::{OpenTreeFlags, UnmountFlags};
 use super::private::WITH_NAMESPACES;
 
 pub(super) const DEVICES: [&str; 6] = ["null", "zero", "full", "random", "urandom", "tty"];
-/// The sandbox asks the proxy for every name but its own.
+/// These send every DNS query, except for `localhost`, to the proxy.
 pub(super) const NETWORK_FILES: [(&str, &str); 2] = [
     ("/etc/hosts", "127.0.0.1 localhost\n::1 localhost\n"),
     ("/etc/resolv.conf", "nameserver 127.0.0.1\n"),
@@ -40,24 +40,26 @@ pub(super) struct Root {
     store: OwnedFd,
     skeleton: OwnedFd,
     view: OwnedFd,
-    /// Where the system has something mounted.
+    /// The host's mount points.
     host_mounts: Vec<PathBuf>,
     has_own_tmp: bool,
 }
 
 impl Root {
-    /// With `whole`, the root is the system's own, writable, in place of the skeleton.
+    /// With `whole`, the root is the host's own, writable, instead of the skeleton.
     pub(super) fn new(whole: bool, has_own_tmp: bool) -> io::Result<Self> {
         let system = open(Path::new("/"))?;
         let (host_mounts, whole) = (host_mounts()?, whole.then(|| clone(&system)).transpose()?);
         let store = tmpfs()?;
-        // On top of `/` it is in nobody's way: a path starts at the root, beneath what is mounted there.
+        // A mount on top of `/` hides nothing, because path lookup starts at the root underneath
+        // it.
         attach(&store, &system)?;
         for name in ["skeleton", "view", "private", "tmp", "shm"] {
             rustix::fs::mkdirat(&store, name, Mode::from(0o755))?;
         }
         rustix::fs::mkdirat(&store, "folder-cover", Mode::empty())?;
-        // The one device that needs no privilege to make. Programs that pass over devices pass over it.
+        // Device 0:0 is the only one that can be created without privilege. Programs that skip
+        // devices skip it too.
         rustix::fs::mknodat(&store, "file-cover", FileType::CharacterDevice, Mode::empty(), 0)?;
         let skeleton = open_in(&store, Path::new("skeleton"))?;
         let is_whole = whole.is_some();
@@ -67,7 +69,7 @@ impl Root {
             make_read_only(&view)?;
         }
         let root = Self { store, skeleton, view, host_mounts, has_own_tmp };
-        root.furnish().map(|()| root)
+        root.mount_system_folders().map(|()| root)
     }
 
     pub(super) fn view(&self) -> BorrowedFd<'_> {
@@ -83,8 +85,8 @@ impl Root {
         open_in(&self.view, path)
     }
 
-    /// What is at `path`, or nothing if the sandbox cannot get there. A folder of the user's own that
-    /// is closed is an error, since it can be opened at any time.
+    /// Opens `path`, or returns `None` if the sandbox cannot reach it. If a folder that the user
+    /// owns blocks the way, that is an error, because the program could `chmod` it at any time.
     pub(super) fn find(&self, path: &Path) -> io::Result<Option<OwnedFd>> {
         let is_own = || {
             let folder = rustix::fs::fstat(self.open(path.parent().unwrap_or(path))?)?;
@@ -95,7 +97,7 @@ impl Root {
             Err(error) => match Errno::from_io_error(&error) {
                 Some(Errno::NOENT | Errno::NOTDIR | Errno::LOOP) => Ok(None),
                 Some(Errno::ACCESS) if is_own()? => Err(io::Error::other(
-                    "a folder above it cannot be searched; mend that with chmod u+x",
+                    "a folder above it cannot be searched; fix that with chmod u+x",
                 )),
                 Some(Errno::ACCESS) => Ok(None),
                 _ => Err(error),
@@ -103,7 +105,7 @@ impl Root {
         }
     }
 
-    /// Shows `source`, which the system has at `path`, at the same path.
+    /// Bind-mounts `source`, which is at `path` on the host, at the same path in the sandbox.
     pub(super) fn show(&self, source: &OwnedFd, path: &Path, writable: bool) -> io::Result<()> {
         let mounted = self.mount(clone(source)?, path)?;
         if !writable {
@@ -126,14 +128,14 @@ impl Root {
         if writable { Ok(()) } else { make_read_only(&pinned) }
     }
 
-    /// Puts something that cannot be opened over `file` of the view.
+    /// Mounts a *cover* over `file`: a device or an empty folder that cannot be opened.
     pub(super) fn cover(&self, file: &OwnedFd) -> io::Result<()> {
         let name = if kind(file)? == FileType::Directory { "folder-cover" } else { "file-cover" };
         let cover = clone(&open_in(&self.store, Path::new(name))?)?;
         attach(&cover, file).and_then(|()| make_read_only(&cover))
     }
 
-    /// Whether `file` of the view is a cover, or else a part of the skeleton.
+    /// Whether `file` is a cover or a part of the skeleton, and not one of the host's files.
     pub(super) fn is_own(&self, file: &OwnedFd) -> io::Result<bool> {
         Ok(rustix::fs::fstat(file)?.st_dev == rustix::fs::fstat(&self.store)?.st_dev)
     }
@@ -142,7 +144,7 @@ impl Root {
         let (mut folder, mut way) = (self.skeleton.try_clone()?, PathBuf::from("/"));
         for name in names(path) {
             way.push(name);
-            let is_new = unless_there(rustix::fs::mkdirat(&folder, name, Mode::from(0o755)))?;
+            let is_new = ignore_existing(rustix::fs::mkdirat(&folder, name, Mode::from(0o755)))?;
             folder = open_in(&folder, name)?;
             if is_new {
                 self.show_in_private(&way, name, &folder)?;
@@ -154,10 +156,10 @@ impl Root {
     pub(super) fn make_link(&self, path: &Path, target: &Path) -> io::Result<()> {
         let (folder, name) = self.make_parent(path)?;
         let folder = self.private_parent(path)?.unwrap_or(folder);
-        unless_there(rustix::fs::symlinkat(target, folder, name)).map(drop)
+        ignore_existing(rustix::fs::symlinkat(target, folder, name)).map(drop)
     }
 
-    /// Takes away what was shown at `path`, and its place in the skeleton.
+    /// Unmounts `path`, and removes its mount point from the skeleton.
     pub(super) fn remove(&self, path: &Path) -> io::Result<()> {
         while let Some(mounted) = self.open(path).ok().filter(|it| is_mount(it).unwrap_or(false)) {
             mount::unmount(path_of(&mounted), UnmountFlags::DETACH)?;
@@ -170,7 +172,7 @@ impl Root {
         }
     }
 
-    /// The sandbox's own copies of the files that say how names are looked up.
+    /// Mounts the sandbox's own `/etc/hosts` and `/etc/resolv.conf`.
     pub(super) fn add_network_files(&self) -> io::Result<()> {
         for (number, (path, text)) in NETWORK_FILES.iter().enumerate() {
             let source = path_of(&self.store).join(number.to_string());
@@ -186,8 +188,8 @@ impl Root {
         Ok(())
     }
 
-    /// `/dev`, `/proc` and `/tmp`.
-    fn furnish(&self) -> io::Result<()> {
+    /// Mounts `/dev`, `/proc` and `/tmp`.
+    fn mount_system_folders(&self) -> io::Result<()> {
         let (dev, proc) = (Path::new("/dev"), Path::new("/proc"));
         make_read_only(&self.mount(clone(&self.make_folder(dev)?)?, dev)?)?;
         let terminal =
@@ -221,7 +223,7 @@ impl Root {
             self.make_folder(path)?;
         } else {
             let (folder, name) = self.make_parent(path)?;
-            let is_new = unless_there(rustix::fs::mknodat(
+            let is_new = ignore_existing(rustix::fs::mknodat(
                 &folder,
                 name,
                 FileType::RegularFile,
@@ -240,11 +242,11 @@ impl Root {
         Ok((self.make_folder(folder)?, Path::new(name)))
     }
 
-    /// The sandbox's own `/tmp` and `/dev/shm` lie over the skeleton's, so a part of those is mounted
-    /// in them again.
+    /// The sandbox's private `/tmp` and `/dev/shm` are mounted over the skeleton's. So an entry
+    /// that the skeleton has there must be mounted again inside them.
     fn show_in_private(&self, path: &Path, name: &Path, part: &OwnedFd) -> io::Result<()> {
         let Some(folder) = self.private_parent(path)? else { return Ok(()) };
-        unless_there(match kind(part)? {
+        ignore_existing(match kind(part)? {
             FileType::Directory => rustix::fs::mkdirat(&folder, name, Mode::from(0o755)),
             _ => rustix::fs::mknodat(&folder, name, FileType::RegularFile, Mode::empty(), 0),
         })?;
@@ -263,7 +265,8 @@ impl Root {
     }
 }
 
-/// Opens what is at an absolute path, which may be a link, unless there is a link on the way.
+/// Opens an absolute path. Its last component may be a symlink, which is not followed. No other
+/// component may be one.
 pub(super) fn open(path: &Path) -> io::Result<OwnedFd> {
     Ok(rustix::fs::openat2(CWD, path, NO_LINKS, Mode::empty(), ResolveFlags::NO_SYMLINKS)?)
 }
@@ -277,7 +280,7 @@ pub(super) fn is_mount(file: &OwnedFd) -> io::Result<bool> {
     Ok(about.stx_attributes.contains(StatxAttributes::MOUNT_ROOT))
 }
 
-/// A path that leads to an open file, for the calls that take no other.
+/// The `/proc/self/fd` path of an open file, for system calls that take only paths.
 pub(super) fn path_of(file: impl AsFd) -> PathBuf {
     format!("/proc/self/fd/{}", file.as_fd().as_raw_fd()).into()
 }
@@ -339,8 +342,8 @@ fn names(path: &Path) -> impl Iterator<Item = &Path> {
         .map(|it| Path::new(it.as_os_str()))
 }
 
-/// Whether it was made.
-fn unless_there(made: rustix::io::Result<()>) -> io::Result<bool> {
+/// Returns whether it was created. "Already exists" is not an error.
+fn ignore_existing(made: rustix::io::Result<()>) -> io::Result<bool> {
     if made == Err(Errno::EXIST) { Ok(false) } else { Ok(made.map(|()| true)?) }
 }
 

@@ -12,7 +12,7 @@ use crate::link;
 use crate::plan::{Paths, Plan};
 use crate::program::{GIT_IDENTITY, GIT_IGNORE, INSIDE};
 
-/// Where the folder is mounted. No grant can lie over `/dev`.
+/// Where the private folder is mounted. No grant can be mounted over `/dev`.
 pub(super) const WITH_NAMESPACES: &str = "/dev/sandbox";
 const PROXIES: [&str; 4] = ["HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"];
 
@@ -57,8 +57,13 @@ impl Private {
         self.trace.as_ref()
     }
 
-    /// The command's variables, as a list of names and values by turns.
-    pub(super) fn environment(&self, plan: &Plan, proxy: Option<u16>, door: Option<&str>) -> Value {
+    /// The command's environment, as a flat list: name, value, name, value.
+    pub(super) fn environment(
+        &self,
+        plan: &Plan,
+        proxy: Option<u16>,
+        callback: Option<&str>,
+    ) -> Value {
         let (program, mut own) = (&plan.program, BTreeMap::new());
         let granted_home = program.home.as_deref().filter(|home| plan.files.read.covers(home));
         own.insert("HOME", granted_home.map_or(self.home(), |home| home.display().to_string()));
@@ -79,7 +84,7 @@ impl Private {
             own.into_iter().map(|(name, value)| (name.into(), value)).collect();
         all.extend(program.environment.clone());
         all.retain(|name, _| name != GIT_IDENTITY && name != GIT_IGNORE);
-        all.insert(INSIDE.into(), door.unwrap_or("1").into());
+        all.insert(INSIDE.into(), callback.unwrap_or("1").into());
         let path = all.entry("PATH".into()).or_insert("/usr/local/bin:/usr/bin:/bin".into());
         *path += &format!(":{}", self.path("bin"));
         all.into_iter().flat_map(<[String; 2]>::from).collect()
@@ -91,7 +96,7 @@ impl Private {
         symlink(env::current_exe()?, path("bin/procura"))?;
         let ignored = plan.program.environment.get(GIT_IGNORE).map_or("", String::as_str);
         fs::write(path("ignore"), format!("{ignored}\n{}", ignored_by_git(plan)))?;
-        // What is granted of the user's home has its usual place in the sandbox's.
+        // Granted paths in the user's home appear at the same place in the sandbox's home.
         for shown in Paths::from_iter(plan.files.shown()).iter() {
             let below = plan.program.home.as_ref().and_then(|home| shown.strip_prefix(home).ok());
             if let Some((below, folder)) = below.and_then(|below| Some((below, below.parent()?))) {
@@ -114,7 +119,7 @@ impl Private {
 
 impl Drop for Private {
     fn drop(&mut self) {
-        // A mounted one ends with its namespace.
+        // A mounted folder disappears with its namespace.
         if self.outside == self.inside && fs::remove_dir_all(&self.outside).is_err() {
             make_removable(&self.outside);
             let _ = fs::remove_dir_all(&self.outside);
@@ -133,8 +138,9 @@ fn make_removable(top: &Path) {
     }
 }
 
-/// `git add .` fails on a file that it cannot read, so git is told to pass over the hidden ones. A
-/// pattern starts at a repository's top: each that holds the path, or that could be made here.
+/// The lines of a git ignore file for the hidden paths, because `git add .` fails on a file that it
+/// cannot read. Patterns are relative to a repository's root. So each path gets one for each
+/// repository that contains it, and one for the working folder, where `git init` may run.
 fn ignored_by_git(plan: &Plan) -> String {
     let mut lines = BTreeSet::new();
     for hidden in plan.files.hidden.iter() {

@@ -33,12 +33,12 @@ pub(super) fn landlock_version() -> u8 {
     (1..=6).rev().find(|version| ruleset(*version).is_ok()).unwrap_or(0)
 }
 
-/// Holds this process, and all that it starts, to the plan.
+/// Confines this process, and all of its children, to the plan.
 pub(super) fn apply(plan: &Plan, private: &Path) -> Result {
     let ruleset = ruleset(plan.kernel.landlock).and_then(Ruleset::create).cannot("use Landlock")?;
     let mut rules = Rules { ruleset, abi: i32::from(plan.kernel.landlock).into() };
     let (files, namespaces) = (&plan.files, plan.kernel.namespaces);
-    // With namespaces, what is hidden is not there to be named.
+    // With namespaces, mounts already hide the hidden paths, so the rules need not avoid them.
     let hidden = files.hidden.iter().chain([Path::new("/dev")]).filter(|_| !namespaces).collect();
     let granted = |path: &&Path| !files.hidden.covers(path) && *path != Path::new("/dev");
     for path in files.read.iter().chain(files.runtime.iter()).filter(granted) {
@@ -92,8 +92,8 @@ fn ruleset(version: u8) -> std::result::Result<Ruleset, RulesetError> {
 }
 
 impl Rules {
-    /// A rule holds for all beneath a folder. So where something in one is hidden, the rule goes on
-    /// each of its other entries instead.
+    /// A rule covers everything under a folder. So if a folder contains a hidden path, each of its
+    /// other entries gets a rule instead.
     fn allow_around(&mut self, path: &Path, access: BitFlags<AccessFs>, hidden: &Paths) -> Result {
         if hidden.beneath(path).next().is_none() {
             return self.allow(path, access);
@@ -113,7 +113,7 @@ impl Rules {
             .try_for_each(|entry| self.allow_around(&entry, access, hidden))
     }
 
-    /// A path that is missing, or that has a link in it, grants nothing.
+    /// A path that is missing, or that contains a symlink, grants nothing.
     fn allow(&mut self, path: &Path, access: BitFlags<AccessFs>) -> Result {
         mounts::open(path).map_or(Ok(()), |file| self.allow_file(&file, access))
     }

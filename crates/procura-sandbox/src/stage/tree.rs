@@ -20,7 +20,7 @@ pub(super) enum Tree {
 
 impl Tree {
     /// Makes this process the root of the tree that it is about to start.
-    pub(super) fn plant(kernel: Kernel) -> Result<Self> {
+    pub(super) fn become_root(kernel: Kernel) -> Result<Self> {
         if kernel.namespaces {
             let problem = || Error::Failed("the sandbox has no process ids of its own".into());
             return process::getpid().is_init().then_some(Self::AllInReach).ok_or_else(problem);
@@ -37,7 +37,8 @@ impl Tree {
     pub(super) fn signal(self, signal: Signal) {
         // These fail only for a process that has ended.
         match self {
-            // The group 1 is written -1, which means every process that the caller may signal.
+            // Process group 1 is passed to `kill` as -1, which means every process that the caller
+            // may signal.
             Self::AllInReach => drop(process::kill_process_group(Pid::INIT, signal)),
             Self::Descendants => {
                 descendants().into_iter().for_each(|it| _ = process::kill_process(it, signal))
@@ -45,7 +46,7 @@ impl Tree {
         }
     }
 
-    /// Kills them, and returns when none is left.
+    /// Kills every process in the tree, and returns when none is left.
     pub(super) fn end(self) {
         loop {
             match process::wait(WaitOptions::NOHANG) {
@@ -77,7 +78,8 @@ fn descendants() -> Vec<Pid> {
     found
 }
 
-/// A process chooses its own name, which stands in brackets before its state and its parent.
+/// A process chooses its own name, which may contain `)`, so the fields are counted from the last
+/// one.
 fn parent_of(process: i32) -> Option<i32> {
     let stat = fs::read(format!("/proc/{process}/stat")).ok()?;
     let after_name = stat.rsplit(|byte| *byte == b')').next()?;

@@ -24,7 +24,7 @@ use crate::plan::{Files, Paths, Plan};
 
 /// A larger folder would take too long to mirror, and has its hidden paths covered instead.
 const MAX_MIRRORED: usize = 256;
-/// How far a mirrored folder is followed as it grows.
+/// The most entries that a mirrored folder can grow to.
 const MAX_FOLLOWED: usize = 4096;
 
 /// The device and inode of each entry of a folder.
@@ -64,7 +64,7 @@ impl<'a> View<'a> {
         let program = &plan.program;
         program.links.iter().for_each(|(link, target)| drop(view.root.make_link(link, target)));
         let _ = view.root.make_folder(&program.folder);
-        view.seal()?;
+        view.protect_paths()?;
         view.started = true;
         Ok(view)
     }
@@ -77,7 +77,7 @@ impl<'a> View<'a> {
         self.root.private_folder()
     }
 
-    /// It can be read when a watched folder has changed.
+    /// A descriptor that becomes readable when a watched folder changes.
     pub(super) fn changes(&self) -> Option<BorrowedFd<'_>> {
         self.watcher.as_ref().map(AsFd::as_fd)
     }
@@ -87,19 +87,20 @@ impl<'a> View<'a> {
         for path in paths.as_list().unwrap_or_default().iter().filter_map(Value::as_str) {
             let Ok(file) = self.root.open(Path::new(path)) else { continue };
             if mounts::kind(&file).is_ok_and(|kind| kind == FileType::Socket) {
-                unless_gone(self.root.cover(&file))
+                ignore_missing(self.root.cover(&file))
                     .cannot(format_args!("hide the socket {path}"))?;
             }
         }
         Ok(())
     }
 
-    /// Brings the view up to date, and gives what its user should know. An error ends the tree.
+    /// Updates the view after changes on disk, and returns remarks for the user. An error kills the
+    /// process tree.
     pub(super) fn follow_changes(&mut self) -> Result<Vec<String>> {
         let (changed, mut remarks) = (self.changed_paths(), Vec::new());
         let mut kept = self.files.hidden.iter().chain(self.files.frozen.iter());
         if kept.any(|path| changed.iter().any(|changed| path.starts_with(changed))) {
-            remarks = self.seal()?;
+            remarks = self.protect_paths()?;
         }
         let is_stale = |folder: &&PathBuf| {
             changed.iter().any(|path| path.parent() == Some(folder) || folder.starts_with(path))
@@ -107,7 +108,7 @@ impl<'a> View<'a> {
         for folder in Vec::from_iter(self.mirrors.keys().filter(is_stale).cloned()) {
             if self.mirrors.contains_key(&folder) {
                 self.mirror(&folder).cannot(format_args!("follow {}", folder.display()))?;
-                remarks.extend(self.seal()?);
+                remarks.extend(self.protect_paths()?);
             }
         }
         Ok(remarks)
@@ -120,14 +121,15 @@ impl<'a> View<'a> {
         let mut next = || {
             let event = events.next().ok()?;
             let name = event.file_name().map(|name| OsStr::from_bytes(name.to_bytes()));
-            // An event of no known folder says that some were lost, so anything may have changed.
+            // An event without a known folder means that the queue overflowed, so anything may have
+            // changed.
             let folder = self.watched.get(&event.wd()).map_or(Path::new("/"), PathBuf::as_path);
             Some(name.map_or(folder.into(), |name| folder.join(name)))
         };
         std::iter::from_fn(&mut next).take(MAX_FOLLOWED).collect()
     }
 
-    /// Shows `path`, which is granted, unless it is missing or has a link on its way.
+    /// Mounts the granted `path`, unless it is missing or a folder above it is a symlink.
     fn place(&mut self, path: &Path) -> io::Result<()> {
         let files = self.files;
         let Some(source) = mounts::open(path).ok().filter(|_| !files.hidden.covers(path)) else {
@@ -176,7 +178,7 @@ impl<'a> View<'a> {
             self.take_away(&folder.join(name))?;
         }
         for (name, _) in now.iter().filter(|(name, id)| before.get(*name) != Some(id)) {
-            unless_gone(self.place(&folder.join(name)))?;
+            ignore_missing(self.place(&folder.join(name)))?;
         }
         Ok(())
     }
@@ -197,21 +199,21 @@ impl<'a> View<'a> {
     }
 
     /// Covers each hidden path in a real folder, and makes each frozen one read-only.
-    pub(super) fn seal(&mut self) -> Result<Vec<String>> {
+    pub(super) fn protect_paths(&mut self) -> Result<Vec<String>> {
         let (files, mut remarks) = (self.files, Vec::new());
         for path in files.frozen.iter().filter(|path| !files.hidden.covers(path)) {
-            let frozen = self.approach(path).and_then(|file| match file {
+            let frozen = self.open_and_watch(path).and_then(|file| match file {
                 Some(file) if !mounts::is_mount(&file)? => self.root.pin(&file, false),
                 _ => Ok(()),
             });
-            unless_gone(frozen).cannot(format_args!("make {} read-only", path.display()))?;
+            ignore_missing(frozen).cannot(format_args!("make {} read-only", path.display()))?;
         }
         for path in files.hidden.iter() {
-            let covered = self.approach(path).and_then(|file| match file {
+            let covered = self.open_and_watch(path).and_then(|file| match file {
                 Some(file) if !self.root.is_own(&file)? => self.root.cover(&file).map(|()| true),
                 _ => Ok(false),
             });
-            if !unless_gone(covered).cannot(format_args!("hide {}", path.display()))? {
+            if !ignore_missing(covered).cannot(format_args!("hide {}", path.display()))? {
                 continue;
             }
             // Under a cover, only something outside can have replaced it.
@@ -235,7 +237,7 @@ impl<'a> View<'a> {
 
     /// Opens `path`, if it is in a real folder. Each folder on the way is watched, and is pinned if
     /// the sandbox could rename it, which would leave the path unguarded in the next sandbox.
-    fn approach(&mut self, path: &Path) -> io::Result<Option<OwnedFd>> {
+    fn open_and_watch(&mut self, path: &Path) -> io::Result<Option<OwnedFd>> {
         let mut way = Vec::from_iter(path.ancestors().skip(1));
         let Some(top) = way.iter().rposition(|folder| self.real.contains(*folder)) else {
             return Ok(None);
@@ -280,8 +282,9 @@ fn entries(folder: &Path, most: usize) -> io::Result<Entries> {
         .collect())
 }
 
-/// Something can be removed between the look at it and its mount. An event then tells of that.
-fn unless_gone<T: Default>(done: io::Result<T>) -> io::Result<T> {
+/// Ignores "not found": a file can be removed between listing and mounting it. An inotify event
+/// then reports that.
+fn ignore_missing<T: Default>(done: io::Result<T>) -> io::Result<T> {
     done.or_else(|error| {
         if error.kind() == io::ErrorKind::NotFound { Ok(T::default()) } else { Err(error) }
     })

@@ -1,4 +1,5 @@
-//! The second stage. It stays as long as the command does, and nothing of the sandbox outlives it.
+//! The second stage. It runs as long as the command does, and kills every remaining process in the
+//! sandbox before it exits.
 
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -7,7 +8,7 @@ use std::time::{Duration, Instant};
 use nix::sys::signalfd::SignalFd;
 use rustix::process::{self, DumpableBehavior, Pid, Signal, WaitOptions};
 
-use super::door::Door;
+use super::callback::Callback;
 use super::loopback;
 use super::private::Private;
 use super::tree::Tree;
@@ -18,11 +19,13 @@ use crate::error::{Context, Error, Result};
 use crate::link::{Link, Message};
 use crate::plan::Plan;
 
-/// How long the tree runs on without word that its credential holds. A supervisor that is stopped,
-/// or that waits for its ledger, must not leave it running past a revocation.
-const LEASE: Duration = Duration::from_millis(1500);
-/// A signal to a whole process group comes by several ways.
-const ECHO: Duration = Duration::from_millis(100);
+/// How long the process tree may run without a heartbeat from the supervisor, before it is paused.
+/// A supervisor that is stopped, or is waiting for its ledger, must not let the tree run past a
+/// revocation.
+const HEARTBEAT_TIMEOUT: Duration = Duration::from_millis(1500);
+/// A signal to a whole process group arrives by several routes. Repeats within this time are
+/// dropped.
+const DUPLICATE_WINDOW: Duration = Duration::from_millis(100);
 const FORWARDED: [Signal; 7] = [
     Signal::HUP,
     Signal::INT,
@@ -39,7 +42,7 @@ struct Warden<'a> {
     tree: Tree,
     command: Pid,
     view: Option<View<'a>>,
-    door: Option<Door>,
+    callback: Option<Callback>,
     renewed: Instant,
     paused: bool,
     forwarded: Option<(Signal, Instant)>,
@@ -52,7 +55,7 @@ pub(super) fn run() -> u8 {
     };
     let supervisor = Link::from(supervisor);
     let mut private = None;
-    let status = Tree::plant(plan.kernel).and_then(|tree| {
+    let status = Tree::become_root(plan.kernel).and_then(|tree| {
         let links = (&keeper, &supervisor);
         let watched = Warden::start(&plan, message, input, links, tree, &mut private);
         let status = watched.and_then(|(mut warden, signals)| warden.watch(&signals));
@@ -75,28 +78,29 @@ impl<'a> Warden<'a> {
         tree: Tree,
         private: &mut Option<Private>,
     ) -> Result<(Self, SignalFd)> {
-        let signals = super::take_signals()?;
+        let signals = super::block_signals()?;
         let (entry, stdin) = Link::to_child().cannot("make a socket")?;
         let command = super::command("entry").stdin(stdin).spawn();
         let command = Pid::from_child(&command.cannot("start the sandbox's entry")?);
         // Killing the command's process group must not kill what ends the rest of the tree.
         process::setpgid(None, None).cannot("leave the process group")?;
-        supervisor.limit_waits(Some(LEASE / 3), None).cannot("set a time limit")?;
+        supervisor.set_timeouts(Some(HEARTBEAT_TIMEOUT / 3), None).cannot("set a time limit")?;
 
         let mut view = plan.kernel.namespaces.then(|| View::build(plan)).transpose()?;
         let private = private.insert(Private::make(plan, view.as_ref().map(View::private_folder))?);
-        let door = plan.delegates.then(|| Door::open(private)).transpose()?;
+        let callback = plan.delegates.then(|| Callback::open(private)).transpose()?;
         let proxy = plan.kernel.namespaces.then(|| loopback::open(plan, supervisor)).transpose()?;
         if let Some(trace) = private.trace() {
             supervisor
                 .send("trace", private.home(), &[trace.as_fd()])
                 .cannot("reach the supervisor")?;
         }
-        // The first word names the sockets to hide.
+        // The first heartbeat lists the sockets to hide.
         let first = supervisor.receive().ok_or("it has ended").cannot("reach the supervisor")?;
         view.iter_mut().try_for_each(|view| view.hide_sockets(&first.body))?;
 
-        let environment = private.environment(plan, proxy, door.as_ref().map(Door::address));
+        let environment =
+            private.environment(plan, proxy, callback.as_ref().map(Callback::address));
         let setting = Object::new()
             .with("environment", environment)
             .with("private", private.inside().to_str())
@@ -104,7 +108,7 @@ impl<'a> Warden<'a> {
         let root = Vec::from_iter(view.as_ref().map(View::root));
         (entry.send("plan", message.body, &[input.as_fd()]))
             .and_then(|()| entry.send("setting", setting, &root))
-            .and_then(|()| super::let_go_of_streams())
+            .and_then(|()| super::release_streams())
             .and_then(|()| {
                 process::set_dumpable_behavior(DumpableBehavior::NotDumpable)
                     .map_err(io::Error::from)
@@ -117,29 +121,30 @@ impl<'a> Warden<'a> {
         }
         let (renewed, paused, forwarded) = (Instant::now(), false, None);
         Ok((
-            Self { keeper, supervisor, tree, command, view, door, renewed, paused, forwarded },
+            Self { keeper, supervisor, tree, command, view, callback, renewed, paused, forwarded },
             signals,
         ))
     }
 
-    /// Gives the command's status, or why the tree must end.
+    /// Returns the command's exit status, or the reason to kill the tree.
     fn watch(&mut self, signals: &SignalFd) -> Result<u8> {
         loop {
             while let Ok(Some(_)) = signals.read_signal() {}
-            // A tree that forks without end must not keep this from its other work.
+            // Reap a bounded number, so that a fork bomb cannot keep the warden from its other
+            // work.
             let ended = std::iter::from_fn(|| process::wait(WaitOptions::NOHANG).ok()?).take(256);
             if let Some((_, status)) = { ended }.find(|(child, _)| *child == self.command) {
-                // It may have made a forbidden path as its last act.
+                // The command may have created a forbidden path just before it exited.
                 self.tree.end();
-                self.view.iter_mut().try_for_each(|view| view.seal().map(drop))?;
+                self.view.iter_mut().try_for_each(|view| view.protect_paths().map(drop))?;
                 return Ok(super::exit_code(status.exit_status(), status.terminating_signal()));
             }
-            let [_, changed, keeper, supervisor, knocked] = super::wait_for([
+            let [_, changed, keeper, supervisor, requested] = super::wait_for([
                 Some(signals.as_fd()),
                 self.view.as_ref().and_then(View::changes),
                 Some(self.keeper.as_fd()),
                 Some(self.supervisor.as_fd()),
-                self.door.as_ref().map(AsFd::as_fd),
+                self.callback.as_ref().map(AsFd::as_fd),
             ]);
             if changed {
                 self.follow_changes()?;
@@ -148,16 +153,17 @@ impl<'a> Warden<'a> {
                 return Ok(ENDED);
             }
             if supervisor {
-                let Some(word) = self.supervisor.receive() else { return Ok(ENDED) };
-                self.renew(&word.body)?;
+                let Some(heartbeat) = self.supervisor.receive() else { return Ok(ENDED) };
+                self.renew(&heartbeat.body)?;
             }
-            for caller in self.door.iter_mut().filter(|_| knocked).flat_map(Door::callers) {
+            for caller in self.callback.iter_mut().filter(|_| requested).flat_map(Callback::callers)
+            {
                 self.supervisor
                     .send("inner", Value::Null, &[caller.as_fd()])
                     .cannot("reach the supervisor")?;
             }
             // A timer can continue a stopped process, so it is stopped again and again.
-            if self.renewed.elapsed() > LEASE {
+            if self.renewed.elapsed() > HEARTBEAT_TIMEOUT {
                 self.paused = true;
                 self.tree.signal(Signal::STOP);
             }
@@ -185,7 +191,10 @@ impl<'a> Warden<'a> {
         else {
             return;
         };
-        if !self.forwarded.is_some_and(|(last, at)| last == signal && at.elapsed() < ECHO) {
+        if !self
+            .forwarded
+            .is_some_and(|(last, at)| last == signal && at.elapsed() < DUPLICATE_WINDOW)
+        {
             self.forwarded = Some((signal, Instant::now()));
             let _ = process::kill_process(self.command, signal);
         }

@@ -1,4 +1,4 @@
-//! Which flag a program may have lacked.
+//! Hints about which flag a failed program may have needed.
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -31,8 +31,8 @@ pub(super) fn after(sandbox: &Sandbox, status: u8, trace: Option<(File, PathBuf)
         );
         return hints;
     }
-    // An interruption or a closed pipe is no fault of the sandbox's. And a program that asked from
-    // inside another must not learn which paths exist outside that.
+    // An interrupt or a broken pipe is not the sandbox's fault. And an inner sandbox gets no hints,
+    // because they would reveal which paths exist outside the outer one.
     if matches!(status, 0 | 129 | 130 | 141 | 143) || sandbox.authority.is_inner {
         return Vec::new();
     }
@@ -78,10 +78,10 @@ fn hint(plan: &Plan, (path, writes): &Miss) -> Option<String> {
             format!("{shown} is hidden, by --except, by --except-name or as Procura's own")
         }
         true if files.frozen.covers(path) => {
-            format!("{shown} holds settings, and is kept read-only")
+            format!("{shown} is configuration, and is kept read-only")
         }
-        true => format!("it could not write {shown}; that takes --write {existing}"),
-        false => format!("it could not read {shown}; that takes --read {shown}"),
+        true => format!("it could not write {shown}; to allow that, add --write {existing}"),
+        false => format!("it could not read {shown}; to allow that, add --read {shown}"),
     })
 }
 
@@ -93,7 +93,7 @@ fn misses(line: &str, plan: &Plan, home: &Path) -> Option<Miss> {
     let name = name.rsplit(' ').next()?;
     let writes = WRITING_CALLS.iter().any(|call| name.starts_with(call))
         || ["O_WRONLY", "O_RDWR", "O_CREAT"].iter().any(|flag| arguments.contains(flag));
-    // The path that is made is the last of a link's two.
+    // `link` and `symlink` take two paths, and create the second.
     let parts = Vec::from_iter(arguments.split('"'));
     let pairs = parts.as_chunks::<2>().0;
     let [before, path] = if name.contains("link") { pairs.last() } else { pairs.first() }?;

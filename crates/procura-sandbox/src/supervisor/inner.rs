@@ -1,5 +1,5 @@
-//! Delegation from inside: a sandboxed program asks, and the supervisor starts a second sandbox beside
-//! the first, on the asker's streams. It ends when the asker does.
+//! Inner sandboxes. A sandboxed program sends a request, and the supervisor starts a second sandbox
+//! beside the first, on the requester's standard streams. It ends when the requester does.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -22,13 +22,13 @@ use crate::program::Program;
 use crate::sandbox::{Granted, Sandbox};
 
 const MAX_RUNNING: usize = 64;
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 static RUNNING: AtomicUsize = AtomicUsize::new(0);
 
-/// The asker's side.
+/// The requester's side.
 pub(crate) fn run_inner(
-    (secret, door): (&str, &str),
+    (secret, callback): (&str, &str),
     terms: &Terms,
     program: &Program,
     starts: impl FnOnce(&Granted) -> bool,
@@ -39,7 +39,7 @@ pub(crate) fn run_inner(
             "a trace would tell what exists outside; give --trace to the outermost sandbox".into(),
         ));
     }
-    let outer = Arc::new(knock(secret, door).cannot("reach the outer sandbox")?);
+    let outer = Arc::new(request_callback(secret, callback).cannot("reach the outer sandbox")?);
     let program =
         program.encode().ok_or("a path is not UTF-8; rename it").cannot("start the sandbox")?;
     let request = Object::new().with("terms", terms.to_value()).with("program", program);
@@ -67,48 +67,48 @@ pub(crate) fn run_inner(
     }
 }
 
-/// The supervisor's side. All that the asker sends is the sandbox's own word.
-pub(super) fn serve(outer: Arc<Sandbox>, asker: Link) {
-    let (asker, counted) =
-        (Arc::new(Asker { link: asker, sending: Mutex::new(()) }), Counted::new());
+/// The supervisor's side. The request comes from inside the sandbox, so nothing in it is trusted.
+pub(super) fn serve(outer: Arc<Sandbox>, requester: Link) {
+    let (requester, counted) =
+        (Arc::new(Requester { link: requester, sending: Mutex::new(()) }), Counted::new());
     if counted.0 >= MAX_RUNNING {
-        return asker.send("refused", "64 inner sandboxes are running; wait for one to end");
+        return requester.send("refused", "64 inner sandboxes are running; wait for one to end");
     }
-    // Without a thread, the asker finds its link closed.
+    // Without a thread, the requester finds its link closed.
     let _ = thread::Builder::new().spawn(move || {
-        match run(&outer, &asker) {
-            Ok(status) => asker.send("exit", u32::from(status)),
-            Err(error) => asker.send("refused", error.to_string()),
+        match run(&outer, &requester) {
+            Ok(status) => requester.send("exit", u32::from(status)),
+            Err(error) => requester.send("refused", error.to_string()),
         }
-        asker.link.close();
+        requester.link.close();
         drop(counted);
     });
 }
 
-struct Asker {
+struct Requester {
     link: Link,
     sending: Mutex<()>,
 }
 
-/// One of those that are running, and how many ran before it.
+/// Counts one running inner sandbox. It holds how many were already running.
 struct Counted(usize);
 
-fn run(outer: &Sandbox, asker: &Arc<Asker>) -> Result<u8> {
-    asker
+fn run(outer: &Sandbox, requester: &Arc<Requester>) -> Result<u8> {
+    requester
         .link
-        .limit_waits(Some(Duration::from_secs(1)), Some(PATIENCE))
+        .set_timeouts(Some(Duration::from_secs(1)), Some(TIMEOUT))
         .cannot("set a time limit")?;
-    let mut request = asker.link.receive().ok_or("none came").cannot("read the request")?;
+    let mut request = requester.link.receive().ok_or("none came").cannot("read the request")?;
     let streams = <[OwnedFd; 3]>::try_from(std::mem::take(&mut request.files)).ok();
     let program = request.body.get("program").and_then(Program::decode);
     let (([input, output, errors], program), terms) = streams
         .zip(program)
         .zip(request.body.get("terms"))
-        .ok_or("it is not whole")
+        .ok_or("it is incomplete")
         .cannot("read the request")?;
     let authority =
         outer.authority.delegate(&Terms::from_value(terms, &Literal).cannot("read the terms")?)?;
-    let listener = asker.clone();
+    let listener = requester.clone();
     let sandbox = Sandbox::of(authority, within(outer, program), outer.plan.kernel)?;
     let sandbox = Sandbox { resolver: outer.resolver.clone(), ..sandbox }
         .with_remarks(move |text| listener.send("remark", text));
@@ -116,20 +116,20 @@ fn run(outer: &Sandbox, asker: &Arc<Asker>) -> Result<u8> {
         .with("credential", sandbox.authority.credential.to_string())
         .with("explanation", sandbox.plan.to_string())
         .with("plan", sandbox.plan.to_object());
-    asker.send("granted", granted);
-    asker.link.receive().ok_or("it was not asked for").cannot("start the sandbox")?;
-    asker.link.limit_waits(Some(Duration::from_secs(1)), None).cannot("set a time limit")?;
+    requester.send("granted", granted);
+    requester.link.receive().ok_or("it was not asked for").cannot("start the sandbox")?;
+    requester.link.set_timeouts(Some(Duration::from_secs(1)), None).cannot("set a time limit")?;
 
     let supervisor = sandbox.start()?;
     let keeper = supervisor.command().stdin(input).stdout(output).stderr(errors).spawn();
     let mut keeper = keeper.cannot("start the sandbox")?;
-    // A number could be another process's by the time that a signal comes.
+    // Use a pidfd, because the PID could be reused before a signal arrives.
     let process =
         pidfd_open(Pid::from_child(&keeper), PidfdFlags::empty()).cannot("watch the sandbox")?;
-    let asker = asker.clone();
+    let requester = requester.clone();
     let forward = move || {
         let asked =
-            std::iter::from_fn(|| asker.link.receive()).filter_map(|message| message.number());
+            std::iter::from_fn(|| requester.link.receive()).filter_map(|message| message.number());
         let signals = asked
             .filter(|it| FORWARDED.contains(it) || *it == SIGWINCH)
             .filter_map(Signal::from_named_raw);
@@ -139,7 +139,7 @@ fn run(outer: &Sandbox, asker: &Arc<Asker>) -> Result<u8> {
     Ok(supervisor.finish(keeper.wait().cannot("wait for the sandbox")?))
 }
 
-/// The program, with nothing in it that the outer sandbox does not have.
+/// Removes from `program` whatever the outer sandbox cannot reach.
 fn within(outer: &Sandbox, mut program: Program) -> Program {
     let (files, own) = (&outer.plan.files, &outer.plan.program);
     let is_plain = |path: &Path| {
@@ -155,19 +155,19 @@ fn within(outer: &Sandbox, mut program: Program) -> Program {
     Program { hidden: own.hidden.clone(), home: own.home.clone(), traced: false, ..program }
 }
 
-fn knock(secret: &str, door: &str) -> io::Result<Link> {
+fn request_callback(secret: &str, callback: &str) -> io::Result<Link> {
     let id = link::secret();
     let listener = super::listen(&id)?;
-    File::options().write(true).open(door)?.write_all(format!("{secret} {id}\n").as_bytes())?;
+    File::options().write(true).open(callback)?.write_all(format!("{secret} {id}\n").as_bytes())?;
     rustix::net::sockopt::set_socket_timeout(
         listener.as_fd(),
         rustix::net::sockopt::Timeout::Recv,
-        Some(PATIENCE),
+        Some(TIMEOUT),
     )?;
     loop {
         let caller = Link::from(listener.accept()?.0);
-        if caller.is_own_users() {
-            return caller.limit_waits(None, None).map(|()| caller);
+        if caller.is_same_user() {
+            return caller.set_timeouts(None, None).map(|()| caller);
         }
     }
 }
@@ -188,8 +188,8 @@ fn forward_signals(outer: Arc<Link>) -> io::Result<()> {
     thread::Builder::new().spawn(forward).map(drop)
 }
 
-impl Asker {
-    /// An asker that does not listen loses its link, and with that its sandbox.
+impl Requester {
+    /// If the requester is not reading, its link is closed, which ends its sandbox.
     fn send(&self, kind: &str, body: impl Into<Value>) {
         let _sending = lock(&self.sending);
         if self.link.send(kind, body, &[]).is_err() {

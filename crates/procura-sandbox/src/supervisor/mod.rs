@@ -160,10 +160,10 @@ fn listen(id: &str) -> io::Result<UnixListener> {
 
 /// Anybody can connect to an abstract socket.
 fn is_keeper(caller: &Link, secret: &str) -> bool {
-    caller.is_own_users()
-        && caller.limit_waits(None, Some(Duration::from_secs(10))).is_ok()
+    caller.is_same_user()
+        && caller.set_timeouts(None, Some(Duration::from_secs(10))).is_ok()
         && caller.receive().is_some_and(|hello| link::is_same_secret(hello.text(), secret))
-        && caller.limit_waits(None, None).is_ok()
+        && caller.set_timeouts(None, None).is_ok()
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -16,8 +16,8 @@ use crate::link::{Link, Message};
 use crate::proxy::{Entrance, Proxy};
 use crate::sandbox::Sandbox;
 
-/// How often the credential is looked at. Each look that it passes renews the warden's lease.
-const PULSE: Duration = Duration::from_millis(400);
+/// How often the credential is checked. Each check that passes sends the warden a heartbeat.
+const HEARTBEAT: Duration = Duration::from_millis(400);
 
 pub(super) struct Session {
     sandbox: Arc<Sandbox>,
@@ -25,8 +25,8 @@ pub(super) struct Session {
     /// Procura ended the tree, or failed to start it.
     ended: AtomicBool,
     closing: AtomicBool,
-    /// It is held while the cause of the end is being said.
-    saying: Mutex<()>,
+    /// Locked while the reason for ending the tree is being reported.
+    reporting: Mutex<()>,
     /// What `strace` wrote, and the home that the program had.
     trace: Mutex<Option<(File, PathBuf)>>,
 }
@@ -38,7 +38,7 @@ impl Session {
             warden,
             ended: false.into(),
             closing: false.into(),
-            saying: Mutex::default(),
+            reporting: Mutex::default(),
             trace: Mutex::default(),
         }
     }
@@ -50,7 +50,7 @@ impl Session {
         let session = self.clone();
         let watch = move || {
             while session.renew().map_err(|error| session.fail(error)).is_ok()
-                && stopped.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout)
+                && stopped.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout)
             {}
         };
         let started = self
@@ -64,14 +64,14 @@ impl Session {
         proxy.close();
     }
 
-    /// Has the warden end the tree.
+    /// Tells the warden to kill the tree.
     pub(super) fn end(&self) {
         self.closing.store(true, SeqCst);
         self.warden.finish();
     }
 
     pub(super) fn was_ended(&self) -> bool {
-        let _said = lock(&self.saying);
+        let _reported = lock(&self.reporting);
         self.ended.load(SeqCst)
     }
 
@@ -121,10 +121,10 @@ impl Session {
         Ok(())
     }
 
-    /// The tree ends first, since a remark may wait for somebody to read it.
+    /// Kills the tree before it reports why, because a remark can block until somebody reads it.
     fn fail(&self, why: crate::Error) {
         if !self.closing.load(SeqCst) {
-            let _saying = lock(&self.saying);
+            let _reporting = lock(&self.reporting);
             self.ended.store(true, SeqCst);
             self.end();
             (self.sandbox.remark)(&format!("ended the program: {why}"));

@@ -1,4 +1,4 @@
-//! The sockets of processes outside that lie in what a sandbox is shown.
+//! Finds the Unix sockets of outside processes that lie in a sandbox's granted paths.
 
 use std::collections::BTreeSet;
 use std::os::unix::fs::FileTypeExt;
@@ -9,11 +9,12 @@ use crate::caveats::Value;
 use crate::plan::Plan;
 use crate::program;
 
-/// A container is often given these from outside, where its own list of sockets does not reach.
+/// These are often mounted into a container, whose `/proc/net/unix` does not list them.
 const USUAL: [&str; 3] =
     ["/run/docker.sock", "/run/containerd/containerd.sock", "/run/dbus/system_bus_socket"];
 
-/// Their paths, as the warden takes them. Those that the sandbox makes are in another namespace's list.
+/// The paths of the sockets for the warden to hide. Sockets that the sandbox creates are in another
+/// network namespace, so they are not listed.
 pub(super) fn outside(plan: &Plan) -> Value {
     if !plan.kernel.namespaces {
         return Value::Null;
@@ -23,7 +24,8 @@ pub(super) fn outside(plan: &Plan) -> Value {
     let names = table.lines().skip(1).filter_map(bound_name).filter(|name| !name.starts_with('@'));
     let (absolute, relative): (BTreeSet<_>, BTreeSet<_>) =
         names.map(PathBuf::from).partition(|it| it.is_absolute());
-    // The list has a name as it was given, so the folder that a relative one started at is a guess.
+    // The kernel lists a name as it was bound, so the base folder of a relative name must be
+    // guessed.
     let starts =
         || plan.files.read.iter().chain(plan.files.write.iter()).chain([&*plan.program.folder]);
     let guessed = relative.iter().flat_map(|name| starts().map(move |start| start.join(name)));

@@ -1,8 +1,9 @@
-//! Where installed packages are kept.
+//! The cache of installed packages.
 //!
-//! Each request has a folder of numbered installations, and a link `current` to the one to use. An
-//! installation is made in its final place, since a venv holds its own path, and counts once the link
-//! is swapped. So a start that fails or is killed leaves the earlier one as it was.
+//! Each set of packages has a folder of numbered installations, and a symlink `current` to the one
+//! in use. A venv records its own path, so it is installed in its final place, and takes effect
+//! only when the symlink is swapped. An install that fails or is killed therefore leaves the
+//! previous one intact.
 
 use std::fs::{self, DirBuilder, File};
 use std::os::unix::fs::{DirBuilderExt, symlink};
@@ -13,13 +14,14 @@ use std::{env, io};
 use super::launcher::{INSTALL_IT, Launcher};
 use crate::caveats::Value;
 
-/// How long an installation serves a request that names no exact version.
+/// How long an installation is reused when no exact version was requested.
 const FRESH: Duration = Duration::from_secs(24 * 3600);
-/// Each guard that runs an installation holds a shared lock on this file of it. Its age is the
-/// installation's.
+/// Each guard that runs an installation holds a shared lock on this file in it. The file's
+/// modification time is when it was installed.
 const IN_USE: &str = "in-use";
 
-/// Fills an empty folder. It is told if an earlier installation can stand in, should it fail.
+/// Installs into an empty folder. The flag says that this is an update, so an older installation
+/// can be used if it fails.
 pub(super) type Install = fn(&Launcher, &Path, bool) -> Result<(), String>;
 
 pub(crate) fn folder() -> Option<PathBuf> {
@@ -32,7 +34,7 @@ pub(crate) fn folder() -> Option<PathBuf> {
 pub(super) fn installation(
     launcher: &Launcher,
     install: Install,
-    is_whole: &dyn Fn(&Path) -> bool,
+    is_complete: &dyn Fn(&Path) -> bool,
     remark: &dyn Fn(&str),
 ) -> Result<(PathBuf, File), String> {
     let top = folder().ok_or("there is no folder for packages; set HOME or XDG_CACHE_HOME")?;
@@ -40,14 +42,14 @@ pub(super) fn installation(
         format!("cannot use {}: {cause}; XDG_CACHE_HOME chooses another folder", top.display())
     };
     let slot = Slot::lock(&top.join(slot_name(launcher))).map_err(failed)?;
-    let (old, specs) = (slot.current().filter(|it| is_whole(it)), launcher.specs().join(" "));
+    let (old, specs) = (slot.current().filter(|it| is_complete(it)), launcher.specs().join(" "));
     if let Some(old) = old.as_ref().filter(|old| launcher.is_pinned() || is_fresh(old)) {
         return slot.hold(old).map_err(failed);
     }
     remark(&format!("installing {specs} in {}, with none of its code run", top.display()));
     let new = slot.make().map_err(failed)?;
     let chosen = match (install(launcher, &new, old.is_some()), old) {
-        (Ok(()), old) if old.is_none() || is_whole(&new) => slot.swap(&new).map(|()| new),
+        (Ok(()), old) if old.is_none() || is_complete(&new) => slot.swap(&new).map(|()| new),
         (outcome, Some(old)) => {
             let cause = outcome.err().unwrap_or_else(|| "the new one lacks the program".into());
             remark(&format!("warning: cannot update {specs} ({cause}); using the installed one"));
@@ -64,7 +66,7 @@ pub(super) fn installation(
     chosen.and_then(|chosen| slot.hold(&chosen)).map_err(failed)
 }
 
-/// One request's folder, which no other start uses meanwhile.
+/// The folder for one set of packages, locked against other processes.
 struct Slot {
     folder: PathBuf,
     _lock: File,

@@ -39,7 +39,7 @@ pub(super) struct Package {
 }
 
 impl Launcher {
-    /// `None` for a command that is no launcher's.
+    /// Returns `None` if the command is not `npx`, `uvx` or `uv tool run`.
     pub(super) fn parse(command: &[String]) -> Result<Option<Self>, String> {
         let words = Vec::from_iter(command.iter().map(String::as_str));
         let Some((first, rest)) = words.split_first() else { return Ok(None) };
@@ -106,9 +106,9 @@ impl Launcher {
         self.packages.iter().all(|package| package.version.is_some())
     }
 
-    /// The installer, set to run in `folder`, where no project's files steer it.
+    /// The installer's command. It runs in `folder`, so that no project's config files affect it.
     pub(super) fn installer(&self, folder: &Path) -> Command {
-        aside(&self.installer, folder)
+        quiet_command(&self.installer, folder)
     }
 }
 
@@ -123,7 +123,7 @@ impl Package {
             [".tgz", ".tar", ".gz", ".zip", ".whl"].iter().any(|it| spec.ends_with(it));
         parsed.filter(|_| !is_archive).ok_or_else(|| {
             format!(
-                "under --sandbox, a package must be a registry's, by name and version, since \
+                "under --sandbox, a package must come from a registry, by name and version, since \
                  building a folder, a repository or a URL would run its code outside; {INSTALL_IT}"
             )
         })
@@ -167,8 +167,8 @@ impl Package {
     }
 }
 
-/// `program`, set to run in `folder` and to keep off the streams that carry the protocol.
-pub(super) fn aside(program: &Path, folder: &Path) -> Command {
+/// A command that runs `program` in `folder`. It does not use stdin or stdout, which carry MCP.
+pub(super) fn quiet_command(program: &Path, folder: &Path) -> Command {
     let mut command = Command::new(program);
     scrub_environment(command.current_dir(folder).stdin(Stdio::null()).stdout(io::stderr()));
     command
@@ -191,7 +191,7 @@ fn is_made_of(text: &str, signs: &str) -> bool {
     text.chars().all(|c| c.is_ascii_alphanumeric() || signs.contains(c))
 }
 
-/// A version, or a path, which must hold in another working folder.
+/// A Python version, or a path. A path is made absolute, because uv runs in another folder.
 fn python_request(text: &str) -> String {
     let path = path::absolute(text).ok().filter(|_| text.contains('/'));
     path.and_then(|path| path.to_str().map(Into::into)).unwrap_or_else(|| text.into())
@@ -236,7 +236,7 @@ mod tests {
                      npx -p --global a|uvx --from . a|uvx --from git+https://example.test/a a|uvx a@./b";
         let rest =
             [("npx -c a", "flag -c"), ("uvx --index=x a", "flag --index."), ("npx -y", "name a")];
-        for (line, cause) in built.split('|').map(|line| (line, "a registry's")).chain(rest) {
+        for (line, cause) in built.split('|').map(|line| (line, "from a registry")).chain(rest) {
             assert!(parse(line).is_err_and(|problem| problem.contains(cause)), "{line}");
         }
     }

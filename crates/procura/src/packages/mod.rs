@@ -25,9 +25,9 @@ pub struct Installed {
 }
 
 impl Installed {
-    /// Installs what `words` would have `npx`, `uvx` or `uv tool run` fetch, under
-    /// `procura/packages` in the user's cache, unless it is there already. Any other command is taken
-    /// as it is. `remark` hears of each installation, and nothing is written to standard output.
+    /// If `words` is an `npx`, `uvx` or `uv tool run` command, installs its packages under
+    /// `procura/packages` in the user's cache, unless they are there already. Any other command is
+    /// left unchanged. `remark` is told about each installation, and nothing is written to stdout.
     pub fn new(words: &[String], remark: impl Fn(&str)) -> Result<Self, Error> {
         let Some(launcher) = Launcher::parse(words).map_err(Error::unusable)? else {
             return Ok(Self { command: words.into(), _in_use: None });
@@ -53,7 +53,7 @@ fn find(launcher: &Launcher, remark: &dyn Fn(&str)) -> Result<(PathBuf, Option<F
         },
         Kind::Uv => (uv::install, uv::program),
     };
-    let is_whole = |folder: &_| program(launcher, folder).is_ok();
-    let (folder, in_use) = cache::installation(launcher, install, &is_whole, remark)?;
+    let is_complete = |folder: &_| program(launcher, folder).is_ok();
+    let (folder, in_use) = cache::installation(launcher, install, &is_complete, remark)?;
     Ok((program(launcher, &folder)?, Some(in_use)))
 }

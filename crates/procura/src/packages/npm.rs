@@ -1,4 +1,4 @@
-//! Packages of npm's.
+//! Installs npm packages.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -25,8 +25,9 @@ pub(super) fn program(launcher: &Launcher, folder: &Path) -> Result<PathBuf, Str
                 "{package} has no program, or several; name one, as in `npx -p {package} PROGRAM`"
             )
         })?;
-    linked(folder, &name)
-        .ok_or_else(|| format!("{package} has no program {name}; mend the name, or {INSTALL_IT}"))
+    linked(folder, &name).ok_or_else(|| {
+        format!("{package} has no program {name}; correct the name, or {INSTALL_IT}")
+    })
 }
 
 /// The program, if the project around the working folder has the packages already.

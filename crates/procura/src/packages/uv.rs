@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use super::launcher::{INSTALL_IT, Launcher, aside, is_name, run};
+use super::launcher::{INSTALL_IT, Launcher, is_name, quiet_command, run};
 
 pub(super) fn install(launcher: &Launcher, folder: &Path, _is_update: bool) -> Result<(), String> {
     // Without one here, uv would look for a project's settings in the folders above.
@@ -12,7 +12,7 @@ pub(super) fn install(launcher: &Launcher, folder: &Path, _is_update: bool) -> R
     let mut uv = launcher.installer(folder);
     uv.args(["venv", "--quiet", "--no-project", "venv"]);
     run(uv.args(launcher.python.iter().map(|python| format!("--python={python}"))))?;
-    // This is settled before any package can put a file in the venv.
+    // Find the interpreter now, before any package can put a file in the venv.
     let python = folder.join("venv/bin/python").canonicalize();
 
     let mut uv = launcher.installer(folder);
@@ -23,7 +23,7 @@ pub(super) fn install(launcher: &Launcher, folder: &Path, _is_update: bool) -> R
     // The server cannot write bytecode, and would compile at each start. A failure costs only that.
     if let Some(python) = python.ok().filter(|python| !python.starts_with(folder)) {
         let words = ["-I", "-S", "-m", "compileall", "-qq", "venv/lib"];
-        let _ = run(aside(&python, folder).args(words).stderr(Stdio::null()));
+        let _ = run(quiet_command(&python, folder).args(words).stderr(Stdio::null()));
     }
     Ok(())
 }

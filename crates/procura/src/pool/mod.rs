@@ -62,14 +62,14 @@ impl Pool {
     /// The terms that a program would get if it were issued `given` in this pool. This changes
     /// nothing.
     pub fn terms_for(&self, given: &Terms) -> Result<Terms> {
-        Ok(self.settle(self.terms()?.as_ref(), given)?.start)
+        Ok(self.merge(self.terms()?.as_ref(), given)?.start)
     }
 
     /// Warnings about how issuing `given` would widen the pool for later programs, such as by
     /// raising a limit. This changes nothing.
     pub fn widened_by(&self, given: &Terms) -> Result<Vec<String>> {
         let Some(old) = self.terms()? else { return Ok(Vec::new()) };
-        terms::widenings(&self.name, &old, &self.settle(Some(&old), given)?.pool)
+        terms::widenings(&self.name, &old, &self.merge(Some(&old), given)?.pool)
     }
 
     /// The pool's key and terms, what it has spent and has left, and whether it is still valid.
@@ -115,7 +115,7 @@ impl Pool {
         given: Terms,
         finish: impl FnOnce(Terms) -> Result<Terms>,
     ) -> Result<Start> {
-        self.expect_lasting_ledger()?;
+        self.expect_persistent_ledger()?;
         let root = self.procura.home().guard_key()?;
         let files = self.procura.home().pool_files(&self.name)?;
         let known = self.read(&files)?;
@@ -125,7 +125,7 @@ impl Pool {
             let remedy = Some(format!("procura pool remove {name}"));
             return Err(Error::Refused { reason: Reason::new(Code::Revoked, message), remedy });
         }
-        let terms = self.settle(known.as_ref().map(|record| &record.terms), &given)?;
+        let terms = self.merge(known.as_ref().map(|record| &record.terms), &given)?;
         let (start, now) = (finish(terms.start)?, Timestamp::now());
         let stated = terms::for_certificate(&start, now).map_err(|error| match known {
             None if grants_nothing(&start) => Error::unusable(format_args!(
@@ -153,12 +153,12 @@ impl Pool {
         match (files.key()?, known.map(|record| record.latest.holder())) {
             (None, None) => Ok(files.add_key()?),
             (Some(key), holder) if holder.is_none_or(|holder| holder == key.public()) => Ok(key),
-            _ => Err(self.damaged("its key is missing, or is another's")),
+            _ => Err(self.damaged("its key is missing, or does not match its credential")),
         }
     }
 
-    fn settle(&self, known: Option<&Terms>, given: &Terms) -> Result<terms::Settled> {
-        terms::settle(known, given, self.procura.shares_terms)
+    fn merge(&self, known: Option<&Terms>, given: &Terms) -> Result<terms::Merged> {
+        terms::merge(known, given, self.procura.shares_terms)
     }
 
     fn terms(&self) -> Result<Option<Terms>> {
@@ -177,7 +177,7 @@ impl Pool {
     fn existing_files(&self) -> Result<PoolFiles> {
         if !self.exists()? {
             return Err(Error::unusable(format_args!(
-                "there is no pool {}; `procura pool list` names those that there are",
+                "there is no pool {}; `procura pool list` lists the pools",
                 self.name
             )));
         }
@@ -193,13 +193,13 @@ impl Pool {
     }
 
     fn ledger(&self) -> Result<LedgerHandle> {
-        self.expect_lasting_ledger().and_then(|()| self.procura.ledger())
+        self.expect_persistent_ledger().and_then(|()| self.procura.ledger())
     }
 
-    fn expect_lasting_ledger(&self) -> Result<()> {
+    fn expect_persistent_ledger(&self) -> Result<()> {
         match self.procura.ledger_is_in_memory() {
             true => Err(Error::unusable(
-                "a pool's counts must outlast this process, and the ledger is in memory; use a \
+                "a pool's counts must survive a restart, but the ledger is in memory; use a \
                  file or a database, or leave out the pool",
             )),
             false => Ok(()),

@@ -1,4 +1,4 @@
-//! What a home keeps of a pool, beside its key.
+//! The file that stores a pool's terms and credentials, beside its key.
 
 use crate::caveats::config::{ConfigError, Node};
 use crate::caveats::{Literal, Object, PublicKey, Reason, SecretKey, Terms, Timestamp, Value};
@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::gate::LedgerHandle;
 use crate::trust::{self, Revocations};
 
-/// So many credentials for other terms are kept.
+/// The most earlier credentials that are kept.
 const MOST_EARLIER: usize = 63;
 
 #[derive(Debug, PartialEq)]
@@ -15,12 +15,14 @@ pub(super) struct Record {
     pub(super) terms: Terms,
     /// The credential of the latest start, which states the pool's present limits.
     pub(super) latest: Credential,
-    /// Those for other terms, newest first. Terms that come back get the same one again.
+    /// The credentials for other terms, newest first. A start with the same terms reuses its
+    /// credential.
     earlier: Vec<Credential>,
 }
 
 impl Record {
-    /// The record once a start has used `stated`, which `root` issues to `holder` if they are new.
+    /// The record after a start with the terms `stated`. If no stored credential has those terms,
+    /// `root` issues one to `holder`.
     pub(super) fn after(
         known: Option<&Self>,
         terms: Terms,
@@ -74,7 +76,7 @@ impl Record {
     }
 }
 
-/// Whether issuing `terms`, when `credential` was issued, would have given what it states.
+/// Whether `credential` is what issuing `terms` would have produced at its time of issue.
 fn states(credential: &Credential, terms: &Terms) -> bool {
     credential.certificates().iter().all(|certificate| {
         let (own, issued) = (certificate.terms(), certificate.caveats().not_before());

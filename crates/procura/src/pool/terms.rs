@@ -1,4 +1,4 @@
-//! How the terms of one start and those of its pool bear on each other.
+//! Merges the terms of one start with those of its pool.
 
 use crate::caveats::{self, CaveatChain, Effective, Literal, Object, Terms, Timestamp, Value};
 use crate::error::{Error, Result};
@@ -6,23 +6,29 @@ use crate::error::{Error, Result};
 /// Each kind of counted limit: its key, and its name under `unbounded`.
 const LIMITS: [(&str, &str); 3] = [("max-calls", "calls"), ("budget", "budget"), ("rate", "rate")];
 
-pub(super) struct Settled {
-    /// What the start acts under.
+pub(super) struct Merged {
+    /// The terms that this start gets.
     pub(super) start: Terms,
-    /// What the pool keeps, for later starts that grant nothing themselves.
+    /// The terms that the pool stores, for later starts that grant nothing themselves.
     pub(super) pool: Terms,
 }
 
-/// A start has its own terms or, if they grant nothing, the pool's with those added. Each kind of
-/// limit that it states becomes the pool's, and it inherits the others. The rest of its terms
-/// become the pool's too, unless they are narrower or it `shares` none.
-pub(super) fn settle(pool: Option<&Terms>, given: &Terms, shares: bool) -> Result<Settled> {
+/// Merges the terms `given` by a start with the pool's.
+///
+/// The start gets its own terms. If those grant nothing, it gets the pool's terms with its own
+/// added.
+///
+/// Each kind of limit that the start states replaces the pool's limit of that kind. The start
+/// inherits the other kinds.
+///
+/// The start's remaining terms replace the pool's, unless they are narrower or `shares` is false.
+pub(super) fn merge(pool: Option<&Terms>, given: &Terms, shares: bool) -> Result<Merged> {
     let (old, new) = (pool.map(table).unwrap_or_default(), table(given));
     let start = match grants_nothing(given) {
         true => Terms::merge_tables(no_limits(old.clone()), &no_limits(new.clone())),
         false => no_limits(new.clone()),
     };
-    // The audience is each start's own name.
+    // Each start names its own audience, so the pool stores none.
     let mut kept = start.clone();
     kept.remove("audience");
     if !shares {
@@ -39,7 +45,7 @@ pub(super) fn settle(pool: Option<&Terms>, given: &Terms, shares: bool) -> Resul
         Some((key, new.get(key).or(old.get(key).filter(|_| !is_dropped))?.clone()))
     });
     let limited = |table| read(limits.clone().fold(table, |all: Object, (k, v)| all.with(k, v)));
-    Ok(Settled { start: limited(start)?, pool: limited(kept)? })
+    Ok(Merged { start: limited(start)?, pool: limited(kept)? })
 }
 
 /// Each way in which `new` allows more than `old`, as the terms of the pool `name`.
@@ -72,8 +78,8 @@ pub(super) fn widenings(name: &str, old: &Terms, new: &Terms) -> Result<Vec<Stri
     Ok(found)
 }
 
-/// The terms of the pool's certificate. It has room for the start's own below it, which is the one
-/// with the lifetime.
+/// The terms of the pool's certificate. Its depth is one higher, for the start's own certificate
+/// below it, and only that one has the lifetime.
 pub(super) fn for_certificate(start: &Terms, now: Timestamp) -> Result<Terms> {
     let mut lasting = table(start);
     lasting.remove("ttl");

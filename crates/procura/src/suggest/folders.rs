@@ -5,32 +5,34 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::iter::successors;
 
 use super::places::{Secrets, Surroundings, is_secret, parent};
-use super::sheet::{Item, Sheet, counted};
+use super::writer::{Item, Writer, counted};
 use crate::caveats::AbsolutePath;
 
-/// Past so many grants, folders are grouped too. Nobody reviews more, and a credential has a size.
-const FEW: usize = 100;
+/// With more grants than this, folders are grouped too. Nobody would review more, and a credential
+/// has a size limit.
+const MAX_GRANTS: usize = 100;
 
-/// None lies beneath another. Each has the number of touched paths that it covers.
+/// The granted paths, each with the number of touched paths that it covers. No grant lies under
+/// another.
 struct Grants(BTreeMap<AbsolutePath, u64>);
 
-/// Puts the grants that cover the `touched` paths on the sheet, under `key`. It gives the folders
-/// among them that a call named.
+/// Writes the grants that cover the `touched` paths, under `key`. It returns the granted folders
+/// that a call named.
 pub(super) fn grant<'a>(
     key: &'static str,
     touched: impl Iterator<Item = &'a AbsolutePath>,
     around: &Surroundings<'_>,
-    sheet: &mut Sheet,
+    writer: &mut Writer,
 ) -> BTreeSet<AbsolutePath> {
     let (mut grants, mut named) = (Grants(BTreeMap::new()), BTreeSet::new());
     for path in touched {
         let moved = || around.files.leads_elsewhere(path).then_some("it now leads elsewhere");
         if let Some(cause) = around.too_wide(path).or_else(moved) {
-            sheet.warn(format!("left out: {key} {path}, since {cause}"));
+            writer.warn(format!("left out: {key} {path}, since {cause}"));
             continue;
         }
         if is_secret(path) {
-            sheet.warn(format!("a secret was touched, and is granted: {key} {path}"));
+            writer.warn(format!("a secret was touched, and is granted: {key} {path}"));
         }
         if grants.add(path) && around.files.list(path).is_some() {
             named.insert(path.clone());
@@ -47,14 +49,14 @@ pub(super) fn grant<'a>(
     let mut above = shared(grants.0.keys().flat_map(|path| successors(parent(path), parent)));
     above.sort_by_key(|folder| Reverse(folder.as_str().matches('/').count()));
     for folder in above {
-        if grants.0.len() > FEW && grants.beneath(&folder).count() > 1 {
+        if grants.0.len() > MAX_GRANTS && grants.beneath(&folder).count() > 1 {
             grants.group(&folder, around);
         }
     }
 
     for (path, _) in grants.0.iter().filter(|(_, count)| **count > 1) {
         if around.files.list(path).is_none() {
-            sheet.warn(format!("{key} {path} is not on this machine, and may hold secrets"));
+            writer.warn(format!("{key} {path} is not on this machine, and may hold secrets"));
         }
     }
 
@@ -68,7 +70,7 @@ pub(super) fn grant<'a>(
         };
         Item { value: path.to_string(), note }
     });
-    sheet.list(key, "", items.collect());
+    writer.list(key, "", items.collect());
     named
 }
 
@@ -78,32 +80,35 @@ pub(super) fn except_secrets(
     named: &BTreeSet<AbsolutePath>,
     needs: impl Fn(&AbsolutePath) -> bool,
     around: &Surroundings<'_>,
-    sheet: &mut Sheet,
+    writer: &mut Writer,
 ) {
     let mut unused = BTreeSet::new();
     for folder in named {
         let Secrets { found, is_all } = around.secrets_in(folder);
-        // A link grants nothing, and to forbid it is to forbid where it leads.
+        // Skip symlinks: one grants nothing, and forbidding it would forbid its target.
         let found = found.into_iter().filter(|secret| !around.files.leads_elsewhere(secret));
         let (open, closed): (Vec<_>, Vec<_>) = found.partition(&needs);
         unused.extend(closed);
         let doubts = [
             open.first().map(|secret| format!("it holds {secret}; see except-name")),
-            around.delicate(folder).map(Into::into),
-            (!is_all).then(|| "it was not searched to its end for secrets".into()),
+            around.sensitive(folder).map(Into::into),
+            (!is_all).then(|| "it is too large to search for secrets".into()),
         ];
         for doubt in doubts.into_iter().flatten() {
-            sheet.warn(format!("{folder} was asked for whole, and is granted, though {doubt}"));
+            writer.warn(format!(
+                "{folder} was used as a whole folder, and is granted, though {doubt}"
+            ));
         }
     }
     let items = unused.iter().map(|path| Item { value: path.to_string(), note: String::new() });
     let about = "These look like secrets, and the work did not touch them.\n\
                  A search of a folder that holds one is denied too.";
-    sheet.list("except", about, items.collect());
+    writer.list("except", about, items.collect());
 }
 
 impl Grants {
-    /// Takes the paths in their order, and says whether this one needs a grant of its own.
+    /// Adds a path, and returns whether it needs a grant of its own. Paths must be added in sorted
+    /// order.
     fn add(&mut self, path: &AbsolutePath) -> bool {
         match self.0.last_entry().filter(|last| last.key().contains(path)) {
             Some(mut last) => {
@@ -132,7 +137,7 @@ impl Grants {
     }
 }
 
-/// The folders that come more than once, each before those in it.
+/// The folders that occur more than once, parents first.
 fn shared(folders: impl Iterator<Item = AbsolutePath>) -> Vec<AbsolutePath> {
     let mut repeated = BTreeMap::new();
     folders

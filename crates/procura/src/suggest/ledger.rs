@@ -3,8 +3,8 @@
 use std::{collections::BTreeSet, env, fs};
 
 use super::places::{Files, Surroundings};
-use super::sheet::{Suggestion, counted};
 use super::work::Work;
+use super::writer::{Suggestion, counted};
 use crate::Procura;
 use crate::caveats::{AbsolutePath, Fact, Outcome, SecretKey, Timestamp};
 use crate::cert::Credential;
@@ -104,7 +104,7 @@ impl Procura {
         if calls.agents.len() > 1 {
             let flags = Vec::from_iter(calls.agents.into_iter().flatten()).join(", ");
             terms.add_warning(format_args!(
-                "these terms join the work of several agents, and each would get all of it; take \
+                "these terms combine the work of several agents, and each would get all of it; take \
                  one at a time, with {flags}"
             ));
         }

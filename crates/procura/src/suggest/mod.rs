@@ -1,14 +1,14 @@
-//! From calls that were made to the smallest sensible terms that allow them.
+//! Derives narrow terms that allow the calls which were made.
 //!
-//! [`Procura::suggest`](crate::Procura::suggest) does this for a ledger. [`Work::suggest`] is the
-//! logic alone: it reads nothing but what its [`Surroundings`] tell it.
+//! [`Procura::suggest`](crate::Procura::suggest) reads the calls from a ledger. [`Work::suggest`]
+//! does no I/O of its own: it learns about files only through [`Surroundings`].
 
 mod folders;
 mod ledger;
 mod places;
-mod sheet;
 mod work;
+mod writer;
 
 pub use places::{Files, Surroundings};
-pub use sheet::Suggestion;
 pub use work::Work;
+pub use writer::Suggestion;

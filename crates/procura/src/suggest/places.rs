@@ -1,10 +1,10 @@
-//! Which places are too wide or too delicate to be granted on a guess.
+//! The paths that are too broad or too sensitive to grant on a guess.
 
 use std::{collections::VecDeque, iter::successors};
 
 use crate::caveats::AbsolutePath;
 
-/// All beneath these is the system's.
+/// Everything under these folders belongs to the system.
 const SYSTEM: &str = "/bin /boot /dev /etc /lib /lib32 /lib64 /nix /proc /run /sbin /snap /sys /usr \
     /var/db /var/lib /var/log /var/mail /var/run /var/spool /Applications /Library /System \
     /private/etc /private/var/db";
@@ -13,7 +13,7 @@ const SYSTEM: &str = "/bin /boot /dev /etc /lib /lib32 /lib64 /nix /proc /run /s
 const SHARED: &str = "/media /mnt /opt /srv /tmp /usr/local /usr/share /usr/src /var/folders \
     /var/tmp /var/www /Volumes /private/tmp /private/var/folders";
 
-/// Each folder in these is somebody's home. The last is Windows', as its Linux sees it.
+/// Each subfolder of these is a user's home. The last is where WSL shows Windows homes.
 const HOMES: &str =
     "/home /export/home /usr/home /var/home /Users /System/Volumes/Data/Users /mnt/c/Users";
 
@@ -27,7 +27,7 @@ const SECRET_FOLDERS: &str = ".aws .azure .docker .gnupg .kube .password-store .
 /// Folders in which many programs keep their tokens, by their path or its end.
 const SECRET_PLACES: &str = "/.config /.local /.local/share";
 
-/// All beneath these is as good as a secret, such as a browser's cookies.
+/// Everything under these folders is treated as a secret, such as a browser's cookies.
 const SECRET_TREES: &str = "/.config/chromium /.config/gh /.config/google-chrome /.config/procura \
     /.mozilla /.thunderbird /etc/ssh /etc/ssl/private";
 
@@ -37,17 +37,18 @@ const SECRET_FILES: &str = ".env .envrc .git-credentials .htpasswd .netrc .npmrc
 const SECRET_ENDINGS: &str = ".env .jks .kdbx .key .keystore .p12 .pem .pfx .tfstate .tfvars";
 const SAMPLE_ENDINGS: &str = ".dist .example .sample .template";
 
-/// Other people's files, which are many and whose keys are for tests.
+/// Folders of third-party files. They are large, and any keys in them are test keys.
 const NOT_SEARCHED: &str = ".git .venv node_modules target venv";
 const MAX_SEARCHED: usize = 1000;
 const MAX_FOUND: usize = 20;
 
-/// What a suggestion may ask of the files that calls touched.
+/// The file system, as far as a suggestion needs it.
 pub trait Files {
-    /// The names in `folder`, or `None` if it is no folder. A link is none.
+    /// The names in `folder`, or `None` if it is not a folder. A symlink does not count as a
+    /// folder.
     fn list(&self, folder: &AbsolutePath) -> Option<Vec<String>>;
 
-    /// Whether a grant of `path` would now be taken for one of another path, as through a link.
+    /// Whether `path` now resolves to another path, for example through a symlink.
     fn leads_elsewhere(&self, path: &AbsolutePath) -> bool;
 }
 
@@ -62,15 +63,15 @@ pub struct Surroundings<'a> {
     pub files: &'a dyn Files,
 }
 
-/// What is named like a secret beneath a folder, the nearest first.
+/// The paths under a folder that are named like secrets, shallowest first.
 pub(super) struct Secrets {
     pub(super) found: Vec<AbsolutePath>,
-    /// The search came to its end.
+    /// The search was complete.
     pub(super) is_all: bool,
 }
 
 impl Surroundings<'_> {
-    /// Why `path` is not granted even to a call that named it, if it is not.
+    /// If `path` is too broad to grant, even when a call named it, the reason.
     pub(super) fn too_wide(&self, path: &AbsolutePath) -> Option<&'static str> {
         let holds = |list: &str| paths(list).any(|each| path.contains(&each));
         let ends = |list: &str| list.split_whitespace().any(|end| path.as_str().ends_with(end));
@@ -96,9 +97,9 @@ impl Surroundings<'_> {
         }
     }
 
-    /// Why `folder` does not stand in for the paths in it, if it does not.
+    /// If `folder` must not be granted in place of the paths in it, the reason.
     pub(super) fn bars_grouping(&self, folder: &AbsolutePath) -> Option<String> {
-        if let Some(cause) = self.too_wide(folder).or_else(|| self.delicate(folder)) {
+        if let Some(cause) = self.too_wide(folder).or_else(|| self.sensitive(folder)) {
             return Some(cause.into());
         }
         let Secrets { found, is_all } = self.secrets_in(folder);
@@ -106,8 +107,8 @@ impl Surroundings<'_> {
         found.first().map(|secret| format!("it holds {secret}")).or(unsearched)
     }
 
-    /// Why `folder` is granted only to a call that named it, whatever is found in it.
-    pub(super) fn delicate(&self, folder: &AbsolutePath) -> Option<&'static str> {
+    /// If `folder` is granted only when a call named it, whatever it contains, the reason.
+    pub(super) fn sensitive(&self, folder: &AbsolutePath) -> Option<&'static str> {
         let within = |list: &str| paths(list).any(|each| each.contains(folder));
         let is_settings = |rest: &str| {
             rest.starts_with('.') || rest.starts_with("Library/") || rest.starts_with("AppData/")

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::folders;
 use super::places::Surroundings;
-use super::sheet::{Item, Sheet, Suggestion, counted};
+use super::writer::{Item, Suggestion, Writer, counted};
 use crate::caveats::{AbsolutePath, Amount, Autonomy, Command, Fact, Label, Risk, Terms};
 
 const RESOURCES: [&str; 4] = ["read", "write", "exec", "net"];
@@ -15,12 +15,12 @@ const ABOUT_COMMANDS: &str = "Each of these runs, or is a file that can make git
 /// The calls that terms are to allow.
 #[derive(Clone, Debug, Default)]
 pub struct Work {
-    /// How often each was called.
+    /// How often each tool was called.
     tools: BTreeMap<Label, u64>,
     undescribed: BTreeSet<Label>,
     reads: BTreeSet<AbsolutePath>,
     writes: BTreeSet<AbsolutePath>,
-    /// The paths among those that were used with all beneath them.
+    /// The paths that were read or written recursively.
     trees: BTreeSet<AbsolutePath>,
     commands: BTreeSet<Command>,
     origins: BTreeSet<String>,
@@ -31,7 +31,7 @@ pub struct Work {
     /// The highest in each unit.
     costs: BTreeMap<String, Amount>,
     described: u64,
-    /// A call had facts that are not here.
+    /// Some call's detail was truncated, so some facts are missing here.
     pub(super) lacks_facts: bool,
     /// How many calls had a fact of each kind.
     stating: BTreeMap<&'static str, u64>,
@@ -68,32 +68,33 @@ impl Work {
     /// folder of secrets are never granted, and neither is a folder in place of its files if it
     /// holds a secret.
     pub fn suggest(&self, around: &Surroundings<'_>) -> Suggestion {
-        let mut sheet = Sheet::default();
-        self.grant_tools(&mut sheet);
-        // Any bound on facts denies an undescribed tool, so it is stated only if it has a use.
+        let mut writer = Writer::default();
+        self.grant_tools(&mut writer);
+        // Any bound on facts denies a tool that has no profile. So if there is such a tool, state
+        // bounds only when other calls had facts.
         let has_facts = self.lacks_facts || !self.stating.is_empty() || !self.costs.is_empty();
         if self.undescribed.is_empty() || has_facts {
             for tool in &self.undescribed {
-                sheet.warn(format_args!(
+                writer.warn(format_args!(
                     "no profile describes {tool}, so these terms deny it; describe it in a \
                      --profile, or use --sandbox and add the paths that it needs"
                 ));
             }
-            self.grant_resources(around, &mut sheet);
-            self.bound_the_rest(&mut sheet);
+            self.grant_resources(around, &mut writer);
+            self.bound_the_rest(&mut writer);
         } else {
-            sheet.warn(
+            writer.warn(
                 "no profile says what some tools touch, so these terms bound only which are \
                  called; `procura profile` drafts one",
             );
         }
         let calls = self.calls();
-        sheet.remark(&format!(
-            "The work took {}. To bound that, take away the next line's #.\nmax-calls = {}",
+        writer.remark(&format!(
+            "The work took {}. To limit the calls, uncomment the next line.\nmax-calls = {}",
             counted(calls, "call"),
             calls.saturating_mul(2)
         ));
-        sheet.finish()
+        writer.finish()
     }
 
     fn add_fact(&mut self, fact: Fact) {
@@ -117,76 +118,76 @@ impl Work {
         }
     }
 
-    fn grant_tools(&self, sheet: &mut Sheet) {
+    fn grant_tools(&self, writer: &mut Writer) {
         let tools = self
             .tools
             .iter()
             .map(|(tool, calls)| Item { value: tool.to_string(), note: counted(*calls, "call") });
         // A caller chooses the name, and one with a `*` would grant others.
-        let tools = stateable("tool", tools, sheet, |it| {
+        let tools = expressible("tool", tools, writer, |it| {
             !it.contains('*') && Terms::new().tool(it).is_ok()
         });
         match tools.is_empty() {
-            true => sheet.one("tool", "No tool is granted.", Vec::new().into()),
-            false => sheet.list("tool", "Only these tools are shown and allowed.", tools),
+            true => writer.one("tool", "No tool is granted.", Vec::new().into()),
+            false => writer.list("tool", "Only these tools are shown and allowed.", tools),
         }
     }
 
-    fn grant_resources(&self, around: &Surroundings<'_>, sheet: &mut Sheet) {
-        let mut named = folders::grant("read", self.reads.iter(), around, sheet);
-        named.extend(folders::grant("write", self.writes.iter(), around, sheet));
+    fn grant_resources(&self, around: &Surroundings<'_>, writer: &mut Writer) {
+        let mut named = folders::grant("read", self.reads.iter(), around, writer);
+        named.extend(folders::grant("write", self.writes.iter(), around, writer));
         let trees = Vec::from_iter(self.trees.iter().filter(|it| around.too_wide(it).is_none()));
         let needs = |secret: &AbsolutePath| {
             self.reads.iter().chain(&self.writes).any(|path| secret.contains(path))
                 || trees.iter().any(|tree| tree.contains(secret))
         };
-        folders::except_secrets(&named, needs, around, sheet);
+        folders::except_secrets(&named, needs, around, writer);
 
         let mut commands = Vec::new();
         for command in &self.commands {
             let text = command.to_string();
             match Terms::new().exec(&text) == Ok(Terms::new().exec_command(command)) {
                 true => commands.push(plain(text)),
-                false => sheet.warn(unstateable("exec", &text)),
+                false => writer.warn(inexpressible("exec", &text)),
             }
         }
         if !commands.is_empty() {
-            sheet.warn("exec grants programs, which can do all that you can; read each entry");
+            writer.warn("exec grants programs, which can do all that you can; read each entry");
         }
-        sheet.list("exec", ABOUT_COMMANDS, commands);
+        writer.list("exec", ABOUT_COMMANDS, commands);
 
         let origins = self.origins.iter().cloned().map(plain);
-        let origins = stateable("net", origins, sheet, |it| {
+        let origins = expressible("net", origins, writer, |it| {
             !it.contains('*') && Terms::new().net(it).is_ok()
         });
-        sheet.list("net", "Add a path to an entry to grant only what lies beneath it.", origins);
-        if !RESOURCES.into_iter().any(|key| sheet.states(key)) {
-            sheet.one("none", "No file, command or host is granted.", "resources".into());
+        writer.list("net", "Add a path to an entry to grant only what lies beneath it.", origins);
+        if !RESOURCES.into_iter().any(|key| writer.states(key)) {
+            writer.one("none", "No file, command or host is granted.", "resources".into());
         }
     }
 
-    fn bound_the_rest(&self, sheet: &mut Sheet) {
+    fn bound_the_rest(&self, writer: &mut Writer) {
         // A bound on one of these denies a call that does not state it.
         let all_state = |kind| self.stating.get(kind) == Some(&self.described);
         for (key, labels) in &self.labels {
             if !matches!(*key, "jurisdiction" | "objective") || all_state(*key) {
-                sheet.list(key, "", labels.iter().map(|label| plain(label.to_string())).collect());
+                writer.list(key, "", labels.iter().map(|label| plain(label.to_string())).collect());
             }
         }
         if let Some(risk) = self.risk.filter(|_| all_state("risk")) {
-            sheet.one("max-risk", "The highest risk.", u64::from(risk.basis_points()).into());
+            writer.one("max-risk", "The highest risk.", u64::from(risk.basis_points()).into());
         }
         if let Some(level) = self.autonomy.filter(|_| all_state("autonomy")) {
-            sheet.one("max-autonomy", "The highest autonomy.", level.to_string().into());
+            writer.one("max-autonomy", "The highest autonomy.", level.to_string().into());
         }
         match Vec::from_iter(self.costs.values()).as_slice() {
             [] => {}
-            [top] => sheet.one(
+            [top] => writer.one(
                 "max-cost",
-                "The dearest call. Add a budget for all of them.",
+                "The most expensive call. Add a budget for all of them.",
                 top.to_string().into(),
             ),
-            _ => sheet.warn("costs are not bounded, since a bound in one unit denies the others"),
+            _ => writer.warn("costs are not bounded, since a bound in one unit denies the others"),
         }
     }
 }
@@ -195,17 +196,17 @@ fn plain(value: String) -> Item {
     Item { value, note: String::new() }
 }
 
-fn stateable(
+fn expressible(
     key: &str,
     items: impl Iterator<Item = Item>,
-    sheet: &mut Sheet,
+    writer: &mut Writer,
     means_itself: impl Fn(&str) -> bool,
 ) -> Vec<Item> {
     let (kept, others): (Vec<_>, Vec<_>) = items.partition(|item| means_itself(&item.value));
-    others.iter().for_each(|item| sheet.warn(unstateable(key, &item.value)));
+    others.iter().for_each(|item| writer.warn(inexpressible(key, &item.value)));
     kept
 }
 
-fn unstateable(key: &str, value: &str) -> String {
+fn inexpressible(key: &str, value: &str) -> String {
     format!("left out: {key} {value}, since terms cannot grant just that")
 }

@@ -20,7 +20,7 @@ pub struct Suggestion {
 
 /// A suggestion that is being written.
 #[derive(Default)]
-pub(super) struct Sheet {
+pub(super) struct Writer {
     written: Suggestion,
     unlisted: u64,
 }
@@ -64,7 +64,7 @@ impl Display for Suggestion {
     }
 }
 
-impl Sheet {
+impl Writer {
     pub(super) fn warn(&mut self, warning: impl Display) {
         match self.written.warnings.len() < MAX_WARNINGS {
             true => self.written.add_warning(warning),

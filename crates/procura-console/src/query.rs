@@ -1,4 +1,4 @@
-//! What the person has chosen to see.
+//! The filters that the user has set on the page.
 
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ use crate::refusal::{Refusal, Result};
 const ROWS: (usize, usize) = (50, 1000);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Choice {
+pub(crate) struct Query {
     pub(crate) period: Period,
     pub(crate) rows: usize,
     denied: bool,
@@ -20,23 +20,23 @@ pub(crate) struct Choice {
     agent: Option<Digest>,
 }
 
-/// The time up to now, in equal steps, of which the last has begun.
+/// The time up to now, in equal steps. The last step is still in progress.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Period {
     pub(crate) step: Duration,
     pub(crate) steps: u64,
 }
 
-impl Choice {
-    pub(crate) fn read(query: &str) -> Result<Self> {
-        let mut choice =
+impl Query {
+    pub(crate) fn read(text: &str) -> Result<Self> {
+        let mut query =
             Self { period: Period::DAY, rows: ROWS.0, denied: false, tool: None, agent: None };
-        for (name, value) in url::form_urlencoded::parse(query.as_bytes()) {
-            choice.set(&name, &value).ok_or_else(|| {
+        for (name, value) in url::form_urlencoded::parse(text.as_bytes()) {
+            query.set(&name, &value).ok_or_else(|| {
                 Refusal::new(StatusCode::BAD_REQUEST, format!("{name}={value} is no filter"))
             })?;
         }
-        Ok(choice)
+        Ok(query)
     }
 
     pub(crate) fn filter(&self, since: Timestamp) -> Filter {

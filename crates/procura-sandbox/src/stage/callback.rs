@@ -1,7 +1,8 @@
-//! How a program in a sandbox reaches the supervisor, to ask for a sandbox of its own.
+//! How a sandboxed program reaches the supervisor, to request an inner sandbox.
 //!
-//! Without namespaces the program may connect to no socket, and a shell or Python closes the files
-//! that it inherits. So the program listens, writes its socket's name to a FIFO, and is called back.
+//! Without namespaces the program cannot connect to any socket, and shells and Python close
+//! inherited file descriptors. So the program listens on a socket, writes the socket's name to a
+//! FIFO, and the warden connects back.
 
 use std::fs::File;
 use std::io::Read;
@@ -14,21 +15,21 @@ use super::private::Private;
 use crate::error::{Context, Result};
 use crate::link;
 
-pub(super) struct Door {
+pub(super) struct Callback {
     fifo: File,
-    /// Another sandbox may be granted the folder that holds the FIFO.
+    /// Each request must carry this, because another sandbox may be granted the FIFO's folder.
     secret: String,
     address: String,
 }
 
-impl Door {
+impl Callback {
     pub(super) fn open(private: &Private) -> Result<Self> {
-        let (path, secret) = (private.outside().join("door"), link::secret());
+        let (path, secret) = (private.outside().join("callback"), link::secret());
         let flags = OFlags::RDWR | OFlags::NONBLOCK | OFlags::CLOEXEC;
         let fifo = rustix::fs::mknodat(CWD, &path, FileType::Fifo, Mode::RUSR | Mode::WUSR, 0)
             .and_then(|()| rustix::fs::open(&path, flags, Mode::empty()))
             .cannot("make the sandbox's FIFO")?;
-        let address = format!("{secret} {}", private.inside().join("door").display());
+        let address = format!("{secret} {}", private.inside().join("callback").display());
         Ok(Self { fifo: fifo.into(), secret, address })
     }
 
@@ -37,21 +38,22 @@ impl Door {
         &self.address
     }
 
-    /// A connection to each program that has knocked.
+    /// Connects back to each program that has written a request.
     pub(super) fn callers(&mut self) -> Vec<OwnedFd> {
-        // A whole number of knocks, each of two words of 64 letters and their ends.
-        let mut knocks = [0; 130 * 16];
-        let count = self.fifo.read(&mut knocks).unwrap_or(0);
-        let knocks = String::from_utf8_lossy(knocks.get(..count).unwrap_or_default());
-        let knocks = knocks.lines().filter_map(|knock| knock.split_once(' '));
-        knocks
+        // The buffer holds whole requests. Each is two words of 64 characters, a space and a
+        // newline.
+        let mut requests = [0; 130 * 16];
+        let count = self.fifo.read(&mut requests).unwrap_or(0);
+        let requests = String::from_utf8_lossy(requests.get(..count).unwrap_or_default());
+        let requests = requests.lines().filter_map(|request| request.split_once(' '));
+        requests
             .filter(|(secret, _)| link::is_same_secret(secret, &self.secret))
             .flat_map(|(_, id)| call(id))
             .collect()
     }
 }
 
-impl AsFd for Door {
+impl AsFd for Callback {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.fifo.as_fd()
     }

@@ -1,35 +1,37 @@
-//! What the page can see and do, apart from HTTP. All of it blocks.
+//! The page's queries and actions, without the HTTP. Every function here blocks.
 
 use axum::http::StatusCode;
 use procura::caveats::{Digest, Object, Timestamp, Value};
 use procura::gate::{Approval, Filter, LedgerHandle, Log, Waiting};
 use procura::{Error, Procura};
 
-use crate::choice::{Choice, Period};
+use crate::query::{Period, Query};
 use crate::refusal::{Refusal, Result};
 use crate::signing::{self, Key};
 use crate::{activity, agents::Agents, decisions::Decisions, waiting};
 
-/// The most calls that wait, and the most callers, that are listed.
+/// The most waiting calls, and the most agents, that the page lists.
 const LISTED: (usize, usize) = (20, 100);
 
-/// An agent that was shown is looked for among so many callers, since others may have called since.
+/// How many agents to search for the one to revoke. It is far more than are listed, because others
+/// may have called since.
 const SEARCHED: usize = 100_000;
 
 #[derive(Debug)]
-pub(crate) struct Desk {
+pub(crate) struct Backend {
     pub(crate) procura: Procura,
     pub(crate) key: Option<Key>,
     decisions: Decisions,
 }
 
-impl Desk {
+impl Backend {
     pub(crate) fn open(procura: Procura) -> std::result::Result<Self, Error> {
         if procura.ledger_is_in_memory() {
             let message = "no agent can reach a ledger in memory; name the one that they use";
             return Err(Error::Unusable(message.into()));
         }
-        // A name that leads nowhere is a slip. The home's own ledger may just not have been used yet.
+        // A named ledger that is missing is probably a typo. The default one may just be unused so
+        // far.
         let ledger = match procura.home().ledger_name() {
             Some(_) => procura.existing_ledger()?,
             None => procura.ledger()?,
@@ -42,14 +44,14 @@ impl Desk {
     }
 
     /// All that the page shows.
-    pub(crate) fn view(&self, choice: &Choice) -> Result<Object> {
+    pub(crate) fn view(&self, query: &Query) -> Result<Object> {
         let (trust, now, key) = (self.procura.home().trust()?, Timestamp::now(), self.key.as_ref());
         let log = Log::new(self.procura.existing_ledger()?, trust.clone());
-        let since = choice.period.start(now);
+        let since = query.period.start(now);
         let calls = self.ledger()?.waiting()?;
         let shown = calls.iter().take(LISTED.0).map(|call| waiting::to_object(call, key));
         let agents = Agents::new(&self.procura, key, now)?.list(&log.agents(since, LISTED.1)?)?;
-        let (decisions, more) = self.decisions.latest(&log, trust, choice, since)?;
+        let (decisions, more) = self.decisions.latest(&log, trust, query, since)?;
         let is_empty = calls.is_empty() && log.recent(&Filter::new(), 1)?.0.is_empty();
         Ok(Object::new()
             .with("now", now.unix())
@@ -60,7 +62,7 @@ impl Desk {
             .with("agents", agents)
             .with("decisions", decisions)
             .with("more", more)
-            .with("totals", activity::totals(&log, choice.period, since)?))
+            .with("totals", activity::totals(&log, query.period, since)?))
     }
 
     /// `id` names a call with its facts and its cost, so only what was shown can be approved.
@@ -107,7 +109,7 @@ impl Desk {
         self.key.as_ref().ok_or_else(|| Refusal::new(StatusCode::FORBIDDEN, message))
     }
 
-    /// With the pins as they are now, whose ceilings say who approves.
+    /// The ledger with the current pins, whose ceilings say who may approve.
     fn ledger(&self) -> Result<LedgerHandle> {
         Ok(self.procura.existing_ledger()?.with_trust(self.procura.home().trust()?))
     }
