@@ -38,4 +38,5 @@ mod sandboxed_servers;
 mod sdk;
 mod serve;
 mod terminal;
+mod tutorial;
 mod vectors;

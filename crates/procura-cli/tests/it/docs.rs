@@ -50,6 +50,6 @@ fn the_gate_page_runs_as_written() {
 
 #[test]
 fn the_readme_has_the_example_that_is_run_as_a_doctest() {
-    let example = README.split("```rust\n").nth(2).unwrap().split("```").next().unwrap();
+    let example = README.split("```rust\n").nth(1).unwrap().split("```").next().unwrap();
     assert!(include_str!("../../../procura-trust/README.md").contains(example));
 }

@@ -1,4 +1,4 @@
-//! The manual's pages on the service, run as written, with a sandbox for each machine.
+//! The pages on the service and the README's handshake, run as written, with a sandbox for each machine.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -70,4 +70,12 @@ fn the_http_page_has_its_own_setup() {
     for file in ["refund.cred", "agent.cred"] {
         machines.on("only").denied(&format!("verify {file}"), "revoked");
     }
+}
+
+#[test]
+fn the_readmes_handshake_ends_in_a_credential() {
+    let mut sections = include_str!("../../../../README.md").split("\n## ");
+    let mut machines =
+        Machines::after(sections.find(|it| it.starts_with("The handshake")).unwrap());
+    machines.on("only").ok("verify agent.cred --offer offer.txt");
 }
