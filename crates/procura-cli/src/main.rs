@@ -3,6 +3,7 @@
 mod commands;
 mod failure;
 mod flags;
+mod help;
 mod invisible;
 mod listing;
 mod output;
@@ -24,26 +25,26 @@ use procura::{caveats, cert, gate, handshake, store, trust};
 use crate::report::{Report, Status};
 use crate::{commands::Command, failure::Failure, output::Output, session::Session};
 
-/// Signed, narrowing powers of attorney for AI agents. Start with `procura tour`.
+/// Procura limits what AI agents can do, with signed credentials. To learn it, run `procura tour`
 #[derive(Debug, Parser)]
-#[command(name = "procura", version, max_term_width = 100, after_help = AFTER_HELP)]
+#[command(name = "procura", version, max_term_width = 100)]
 struct Cli {
-    /// Print one JSON document
-    #[arg(long, global = true, help_heading = "Output")]
+    /// Print the result as JSON
+    #[arg(long, global = true, help_heading = GLOBAL)]
     json: bool,
-    /// The ledger, for commands that use one: a SQLite file, a postgres:// URL or `memory` [default: ledger.db in the home]
-    #[arg(long, global = true, value_name = "PATH|URL", help_heading = "State")]
+    /// The database of calls, limits and revocations: a SQLite file, a postgres:// URL or `memory`
+    /// [default: $PROCURA_LEDGER, or $PROCURA_HOME/ledger.db]
+    #[arg(long, global = true, value_name = "PATH|URL", help_heading = GLOBAL)]
     #[arg(env = "PROCURA_LEDGER", hide_env_values = true)]
     ledger: Option<String>,
-    /// Read the passphrase of an encrypted key from this file, and do not ask on the terminal
-    #[arg(long, global = true, value_name = "FILE", help_heading = "State")]
+    /// Read an encrypted key's passphrase from this file
+    #[arg(long, global = true, value_name = "FILE", help_heading = GLOBAL)]
     passphrase_file: Option<PathBuf>,
     #[command(subcommand)]
     command: Command,
 }
 
-const AFTER_HELP: &str = "Keys and pins are kept in $PROCURA_HOME. A FILE of `-` is standard input.
-Exit status: 0 done or allowed, 1 denied or invalid, 2 wrong usage or I/O, 3 approval needed.";
+const GLOBAL: &str = "Options of every command";
 
 fn main() -> ExitCode {
     procura::sandbox::init();
@@ -76,12 +77,20 @@ fn without_dashes() -> Option<ArgMatches> {
 
 /// clap would print the words that it rejects as they are, be they escape codes or a secret.
 fn usage(error: &clap::Error) -> ExitCode {
-    if matches!(error.kind(), ErrorKind::DisplayHelp | ErrorKind::DisplayVersion) {
-        return Report::text(&error.to_string()).print(false);
-    }
     let words: Vec<_> = env::args_os().map(|word| word.to_string_lossy().into_owned()).collect();
+    let help = || help::page(Cli::command(), &words);
+    match error.kind() {
+        ErrorKind::DisplayHelp => return Report::text(&help()).print(false),
+        ErrorKind::DisplayVersion => return Report::text(&error.to_string()).print(false),
+        _ => {}
+    }
+    let lacks_command = matches!(
+        error.kind(),
+        ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand | ErrorKind::MissingSubcommand
+    );
     let message: String = match withheld(error, &words) {
         Some(problem) => format!("error: {problem}"),
+        None if lacks_command => help(),
         // Only by parsing again can a line break in a word be told from one of the message's own.
         None => match Cli::try_parse_from(words.iter().map(passwords::shown)) {
             Err(again) if again.kind() == error.kind() => again.to_string(),

@@ -14,10 +14,13 @@ use crate::{flags::Out, session::Session, standing, store::read_object};
 const UNBOUND: &str = "this approves these arguments, wherever their paths lead and whatever they \
     cost; to see and fix that too, run `procura approve` on the gate's ledger, without a file";
 
-/// Approve a call, or go through the calls that wait in the ledger
+/// Review the calls that are waiting for approval.
+///
+/// It shows each call that is waiting in the ledger, and asks you on the terminal. After an
+/// approval, the agent sends the call again.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A call's file; the approval is then printed, to be sent with the call
+    /// Approve the call in this file instead, and print the approval to send with it
     call: Option<PathBuf>,
     /// The approver's key
     #[arg(long, value_name = "SECRET", required_unless_present = "list")]
@@ -25,10 +28,11 @@ pub(crate) struct Args {
     /// Approve without asking
     #[arg(long, short)]
     yes: bool,
-    /// Only show the calls that wait
+    /// List the waiting calls, and approve none
     #[arg(long, conflicts_with_all = ["call", "yes", "key", "out"])]
     list: bool,
-    /// Take only the waiting call whose id starts with this; its `as shown` id also fixes the facts
+    /// Review only the call whose id starts with this. With the `as shown` id from --list, the call
+    /// must also still have the facts that were shown
     #[arg(long, value_name = "ID", conflicts_with = "call")]
     only: Option<String>,
     /// How long the approval lasts

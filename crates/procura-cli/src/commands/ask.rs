@@ -7,10 +7,13 @@ use crate::caveats::{Dimension, Value};
 use crate::flags::{self, Out, TermsArgs};
 use crate::{failure::Result, session::Session, show};
 
-/// Ask `procura serve` for a credential; --terms also takes a denial, for the terms it suggests
+/// Get a credential from a `procura serve` service, all four steps at once.
+///
+/// To retry after a denial, give its JSON to --terms. This asks for the terms that the denial
+/// suggests.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// The service, as http:// or https://
+    /// The service's http:// or https:// URL
     url: String,
     /// The requester's key
     #[arg(long, value_name = "SECRET")]

@@ -9,18 +9,21 @@ use crate::gate::{Audit, AuditError, Head, Receipt, ToolUse};
 use crate::store::{ReceiptExport, read_export, read_object};
 use crate::{report::Report, session::Session, standing};
 
-/// Check the signature and the place of every receipt, in the ledger or in an export
+/// Check that no receipt in the ledger was changed or removed.
+///
+/// A receipt is the signed record of one decision. The audit checks each receipt's signature and
+/// its place in the chain. To detect that the newest receipts were removed, give --head.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// An export, instead of the ledger
+    /// Check this export, instead of the ledger
     file: Option<PathBuf>,
-    /// The head that an earlier audit printed; finds a tail that was cut off since
+    /// The head that an earlier audit printed, to detect receipts cut from the end
     #[arg(long, value_name = "HEAD", value_delimiter = ',')]
     head: Vec<Head>,
-    /// Also report the tools that were used, denied and never used under this credential
+    /// Also list the tools used, denied and never used under this credential
     #[arg(long, value_name = "FILE")]
     credential: Option<PathBuf>,
-    /// Write the receipts to this file, one on each line, if the audit passes
+    /// If the audit passes, write the receipts to this file, one per line
     #[arg(long, value_name = "FILE")]
     export: Option<PathBuf>,
 }

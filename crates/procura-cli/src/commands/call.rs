@@ -8,28 +8,34 @@ use crate::flags::{self, Description, Out};
 use crate::gate::{Approval, Presentation, Verdict};
 use crate::{cert::Agent, report::Report, session::Session, show, store::read_object};
 
-/// Sign a call: one file with the credential, the signed call and the arguments
+/// Sign a call to a tool, as an agent.
+///
+/// The result holds the credential, the signed call and the arguments. A service decides it with
+/// `procura authorize`, within 60 seconds.
 #[derive(Debug, clap::Args)]
 pub(crate) struct CallArgs {
-    /// The credential to call under
+    /// The caller's credential
     credential: PathBuf,
     /// The holder's key
     #[arg(long, value_name = "SECRET")]
     key: String,
-    /// The service that is asked
+    /// The name of the service that will get the call
     #[arg(long, value_name = "NAME")]
     audience: Label,
-    /// The tool
+    /// The tool to call
     #[arg(long, value_name = "NAME")]
     tool: Label,
-    /// Its arguments: JSON, @FILE or -
+    /// The tool's arguments: JSON, @FILE, or - for stdin
     #[arg(long, value_name = "JSON")]
     args: Option<String>,
     #[command(flatten)]
     out: Out,
 }
 
-/// Decide a call: an allow is charged to every limit above the caller, and is good once
+/// Allow or deny a signed call, as a service.
+///
+/// An allowed call counts against the limits of every certificate in the caller's credential, and
+/// cannot be used again.
 #[derive(Debug, clap::Args)]
 pub(crate) struct AuthorizeArgs {
     /// The file that `procura call` wrote
@@ -37,16 +43,16 @@ pub(crate) struct AuthorizeArgs {
     /// The name of this service
     #[arg(long, value_name = "NAME")]
     audience: Label,
-    /// An approval of the call
+    /// An approval of the call, from `procura approve CALL`
     #[arg(long, value_name = "FILE")]
     approval: Vec<PathBuf>,
-    /// The hash of the tool's present definition
+    /// The hash of the tool's current definition
     #[arg(long, value_name = "HASH")]
     definition: Option<Digest>,
-    /// The cost is the most that it can come to; `procura settle` says later what it was
+    /// Reserve the cost as a maximum, until `procura settle` gives the real one
     #[arg(long)]
     reserve: bool,
-    /// Deny unless a revocation list no older than this has been imported
+    /// Deny if the last imported revocation list is older than this
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     max_list_age: Option<Duration>,
     #[command(flatten)]
@@ -55,12 +61,12 @@ pub(crate) struct AuthorizeArgs {
     details: flags::Details,
 }
 
-/// Say what a call that reserved its cost came to, and give the rest back
+/// Record the real cost of a call that reserved one, and release the rest
 #[derive(Debug, clap::Args)]
 pub(crate) struct SettleArgs {
     /// The call's file, or its id
     call: String,
-    /// What it cost, such as "420 tokens"
+    /// The real cost, such as "420 tokens"
     #[arg(long, value_name = "AMOUNT", value_parser = Amount::parse_rounded_up)]
     cost: Amount,
 }

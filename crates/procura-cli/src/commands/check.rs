@@ -6,21 +6,23 @@ use crate::caveats::{Decision, Digest, Label, Timestamp};
 use crate::flags::{self, Circumstances, Description};
 use crate::{failure::Result, report::Report, session::Session, show, store::read_object};
 
-/// Ask whether a credential allows an action: a dry run, which signs and counts nothing
+/// Test whether a credential would allow a call.
+///
+/// This is a dry run: it signs nothing, and counts nothing against the limits.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     /// The credential's file
     credential: PathBuf,
-    /// The tool
+    /// The tool that would be called
     #[arg(long, value_name = "NAME")]
     tool: String,
-    /// Its arguments: JSON, @FILE or -
+    /// The tool's arguments: JSON, @FILE, or - for stdin
     #[arg(long, value_name = "JSON")]
     args: Option<String>,
-    /// The hash of its present definition
+    /// The hash of the tool's current definition
     #[arg(long, value_name = "HASH")]
     definition: Option<Digest>,
-    /// The service that is asked
+    /// The name of the service that would get the call
     #[arg(long, value_name = "NAME")]
     audience: Option<Label>,
     /// Check at this time, instead of now

@@ -6,6 +6,7 @@ use crate::{Cli, failure::Result, report::Report, session::Session};
 /// Print a completion script for a shell
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
+    /// The shell
     shell: Shell,
 }
 

@@ -3,22 +3,25 @@ use procura::view;
 use crate::caveats::{Conditions, Label};
 use crate::{failure::Result, report::Report, session::Session};
 
-/// Show or change what is in force at every gate on the ledger, from the next call on
+/// Show or change the emergency stops and other conditions on calls.
+///
+/// A credential can depend on conditions, through the terms --stop, --require and --generation. A
+/// change applies from the next call, at every gate that uses this ledger.
 #[derive(Debug, Default, PartialEq, clap::Args)]
 pub(crate) struct Args {
-    /// Make this the current generation
+    /// Set the current generation number
     #[arg(long, value_name = "N")]
     generation: Option<u64>,
-    /// Put a consent or policy in force
+    /// Mark a consent or policy as in force, for terms that --require it
     #[arg(long, value_name = "LABEL")]
     in_force: Vec<Label>,
-    /// Take a consent or policy out of force
+    /// Mark a consent or policy as no longer in force
     #[arg(long, value_name = "LABEL")]
     withdraw: Vec<Label>,
-    /// Put an emergency stop in force
+    /// Turn on an emergency stop, which denies every credential that names it
     #[arg(long, value_name = "LABEL")]
     stop: Vec<Label>,
-    /// Lift an emergency stop
+    /// Turn off an emergency stop
     #[arg(long, value_name = "LABEL")]
     resume: Vec<Label>,
 }

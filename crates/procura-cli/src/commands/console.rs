@@ -3,13 +3,13 @@ use procura_console::Console;
 use crate::failure::{Failure, Result};
 use crate::{report::Report, session::Session};
 
-/// Watch agents in a browser: what they may do and have done; approve calls, and revoke
+/// Watch agents, approve calls and revoke credentials in a browser
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// The key that approves and revokes [default: only look]
+    /// The key that signs approvals and revocations [default: view only]
     #[arg(long, value_name = "SECRET")]
     key: Option<String>,
-    /// A loopback address and a port; port 0 takes a free one
+    /// A loopback address and port, where port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0")]
     listen: String,
 }

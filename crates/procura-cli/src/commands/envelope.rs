@@ -14,7 +14,7 @@ use crate::handshake::{self, Envelope, Opened, Opener, Recipient};
 use crate::store::{self, read_object};
 use crate::{cert::Agent, flags::Out, report::Report, session::Session, standing};
 
-/// Sign a file as a message to a key or a topic; it is not encrypted
+/// Sign a file as a message to an agent or a topic (it is not encrypted)
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("recipient").required(true))]
 pub(crate) struct SealArgs {
@@ -26,10 +26,10 @@ pub(crate) struct SealArgs {
     /// The sender's credential
     #[arg(long, value_name = "FILE")]
     credential: PathBuf,
-    /// The key that it is for
+    /// The recipient's public key
     #[arg(long, value_name = "PUBLIC", group = "recipient")]
     to: Option<String>,
-    /// The topic that it is for
+    /// The topic to send it to, instead of one recipient
     #[arg(long, value_name = "NAME", group = "recipient")]
     topic: Option<Label>,
     /// A number by which the recipient can order your messages
@@ -39,26 +39,29 @@ pub(crate) struct SealArgs {
     out: Out,
 }
 
-/// Verify an envelope's sender, and get its payload, once
+/// Verify a sealed message, and print its content.
+///
+/// Each recipient can open a message only once, so that nobody can replay it.
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("recipient").required(true))]
 pub(crate) struct OpenArgs {
     /// The file that `procura seal` wrote
     file: PathBuf,
-    /// The key that it must be for
+    /// The key that the message must be addressed to
     #[arg(long = "as", value_name = "PUBLIC", group = "recipient")]
     key: Option<String>,
-    /// The topic that it must be for
+    /// The topic that the message must be addressed to
     #[arg(long, value_name = "NAME", group = "recipient")]
     topic: Option<Label>,
-    /// Which of the topic's subscribers on this ledger opens it; each may do so once
+    /// This subscriber's name. Each subscriber that shares the ledger can open a topic's message
+    /// once
     #[arg(long, value_name = "NAME", conflicts_with = "key")]
     subscriber: Option<Label>,
-    /// Refuse an envelope that is older, up to 30d [default: 1d]
+    /// Refuse a message older than this, at most 30d [default: 1d]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     max_age: Option<Duration>,
-    /// Write the payload to this file, instead of standard output
-    #[arg(long, short, value_name = "FILE", help_heading = "Output")]
+    /// Write the content to this file, instead of stdout
+    #[arg(long, short, value_name = "FILE", help_heading = None)]
     out: Option<PathBuf>,
 }
 

@@ -7,7 +7,7 @@ use crate::{
     cert, failure::Result, report::Report, session::Session, show, standing, store::read_object,
 };
 
-/// Handshake, step 1: ask an issuer for terms
+/// Step 1, requester: ask an issuer for a credential
 #[derive(Debug, clap::Args)]
 pub(crate) struct RequestArgs {
     /// The requester's key
@@ -22,17 +22,19 @@ pub(crate) struct RequestArgs {
     out: Out,
 }
 
-/// Handshake, step 2: answer a request with what you will give
+/// Step 2, issuer: answer a request with the terms that you will grant
 #[derive(Debug, clap::Args)]
 pub(crate) struct OfferArgs {
+    /// The file that `procura request` wrote
     request: PathBuf,
     /// The issuer's key
     #[arg(long, value_name = "SECRET")]
     key: String,
-    /// The issuer's own credential, unless it is a root
+    /// The issuer's own credential, if its key is not a root key
     #[arg(long, value_name = "FILE")]
     credential: Option<PathBuf>,
-    /// Terms that say the most to give [default: depth 0, an hour, never "all"]
+    /// A terms file with the most that may be offered. By default an offer has depth 0, lasts at
+    /// most an hour, and never has --all
     #[arg(long, value_name = "FILE")]
     policy: Option<PathBuf>,
     #[command(flatten)]
@@ -41,9 +43,10 @@ pub(crate) struct OfferArgs {
     out: Out,
 }
 
-/// Handshake, step 3: check an offer, see what was cut, and accept it
+/// Step 3, requester: check an offer, and accept it
 #[derive(Debug, clap::Args)]
 pub(crate) struct AcceptArgs {
+    /// The file that `procura offer` wrote
     offer: PathBuf,
     /// The requester's key
     #[arg(long, value_name = "SECRET")]
@@ -55,9 +58,10 @@ pub(crate) struct AcceptArgs {
     out: Out,
 }
 
-/// Handshake, step 4: sign the credential that was offered and accepted
+/// Step 4, issuer: sign the credential that was offered and accepted
 #[derive(Debug, clap::Args)]
 pub(crate) struct GrantArgs {
+    /// The file that `procura accept` wrote
     acceptance: PathBuf,
     /// The issuer's key
     #[arg(long, value_name = "SECRET")]

@@ -5,9 +5,10 @@ use procura::view;
 use crate::{failure::Result, report::Report, session::Session};
 use crate::{store::Input, trust::RevocationList};
 
-/// Show what any signed object says, without verifying it
+/// Show the contents of a credential or other signed file, without verifying it
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
+    /// A credential, request, offer, call or any other signed object
     file: PathBuf,
 }
 

@@ -5,13 +5,13 @@ use crate::cert::{self, Credential, Draft};
 use crate::flags::{Out, TermsArgs, expect_grant};
 use crate::{failure::Result, session::Session, standing, store::read_object};
 
-/// Give an agent a credential, as a root
+/// Issue a credential to an agent, signed with a root key
 #[derive(Debug, clap::Args)]
 pub(crate) struct IssueArgs {
-    /// The root key
+    /// The root key, which signs the credential
     #[arg(long, value_name = "SECRET")]
     key: String,
-    /// The agent's key
+    /// The agent's public key
     #[arg(long, value_name = "PUBLIC")]
     to: String,
     #[command(flatten)]
@@ -20,16 +20,19 @@ pub(crate) struct IssueArgs {
     out: Out,
 }
 
-/// Pass on part of a credential; what is not stated is inherited
+/// Give a sub-agent part of what a credential allows.
+///
+/// The sub-agent inherits every term that you do not state. Terms that allow more than the
+/// credential does are refused.
 #[derive(Debug, clap::Args)]
 pub(crate) struct DelegateArgs {
-    /// The key that holds the credential
+    /// The secret key of the credential's holder
     #[arg(long, value_name = "SECRET")]
     key: String,
     /// The credential to narrow
     #[arg(long, value_name = "FILE")]
     credential: PathBuf,
-    /// The sub-agent's key
+    /// The sub-agent's public key
     #[arg(long, value_name = "PUBLIC")]
     to: String,
     #[command(flatten)]

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use crate::caveats::{Object, PublicKey, SecretKey, Value};
 use crate::{failure::Result, report::Report, session::Session, store::Home};
 
-/// Make, show, list, import and rotate keys
+/// Create, show, list, import and rotate keys
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     #[command(subcommand)]
@@ -12,23 +12,27 @@ pub(crate) struct Args {
 
 #[derive(Debug, clap::Subcommand)]
 enum Action {
-    /// Make a key, store it, and print its did:key
+    /// Create and store a key, and print its public key (a did:key)
     New {
+        /// The name to store it under
         name: String,
-        /// Encrypt it, under a passphrase that is asked for twice or read from --passphrase-file
+        /// Encrypt the key with a passphrase. You type it twice, or give --passphrase-file
         #[arg(long)]
         passphrase: bool,
     },
-    /// Print the did:key of a stored key or of a key file
+    /// Print the public key (a did:key) of a stored key or a key file
     Show {
+        /// A stored key's name, or a key file
         #[arg(value_name = "SECRET|PUBLIC")]
         key: String,
     },
     /// List the stored keys
     List,
-    /// Store a copy of a key file, encrypted if that is, and print its did:key
+    /// Store a copy of a key file, and print its public key. An encrypted key stays encrypted
     Import {
+        /// The name to store it under
         name: String,
+        /// An Ed25519 secret key, as an OpenSSH or PKCS#8 file
         file: PathBuf,
     },
     Rotate(super::rotate::Sign),

@@ -19,28 +19,31 @@ const LEGEND: &str =
 const UNVERIFIED: &str = "warning: no key that is pinned for receipts signed the lines marked \
                           UNVERIFIED; `procura audit` says why";
 
-/// Show what agents did: one line for each decision, oldest first
+/// Show the calls that agents made, and whether each was allowed.
+///
+/// There is one line for each decision, oldest first.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// Only from this time on, or from so long ago, such as 1h
+    /// Only calls since this time, or within a duration such as 1h
     #[arg(long, value_name = "TIME|DURATION", value_parser = flags::moment)]
     since: Option<Timestamp>,
-    /// Only calls that were denied or needed approval, or that their terms would have denied
+    /// Only calls that were denied or needed approval. It includes calls that --observe let through
+    /// against the terms
     #[arg(long)]
     denied: bool,
     /// Only calls to this tool
     #[arg(long, value_name = "NAME")]
     tool: Option<String>,
-    /// Only calls in this pool, of those that have details
+    /// Only calls in this pool. It finds only calls whose details are still kept
     #[arg(long, value_name = "NAME")]
     pool: Option<String>,
     /// Only calls by the agent that was given this --name
     #[arg(long)]
     name: Option<String>,
-    /// Only the latest so many [default: all, or 10 with --follow and no --since]
+    /// Only the last N calls [default: all, or 10 with --follow and no --since]
     #[arg(long, short = 'n', value_name = "N")]
     last: Option<usize>,
-    /// Go on showing calls as they are decided; with --json, each is a document on one line
+    /// Keep showing new calls as they are decided. With --json, each is a document on one line
     #[arg(long, short)]
     follow: bool,
 }

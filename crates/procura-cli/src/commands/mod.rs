@@ -33,16 +33,19 @@ mod wrap;
 use crate::{failure::Result, session::Session};
 
 macro_rules! commands {
-    ($($name:ident($args:ty),)*) => {
+    ($($heading:literal { $($name:ident($args:ty),)* })*) => {
+        /// The headings of `procura --help`, each with its variants of `Command`.
+        pub(crate) const GROUPS: &[(&str, &[&str])] = &[$(($heading, &[$(stringify!($name)),*])),*];
+
         #[derive(Debug, clap::Subcommand)]
         pub(crate) enum Command {
-            $($name(Box<$args>),)*
+            $($($name(Box<$args>),)*)*
         }
 
         impl Command {
             pub(crate) fn run(self, session: &Session) -> Result {
                 match self {
-                    $(Self::$name(args) => args.run(session),)*
+                    $($(Self::$name(args) => args.run(session),)*)*
                 }
             }
         }
@@ -50,41 +53,57 @@ macro_rules! commands {
 }
 
 commands! {
-    Tour(tour::Args),
-    Key(key::Args),
-    Trust(trust::Args),
-    Issue(issue::IssueArgs),
-    Delegate(issue::DelegateArgs),
-    Inspect(inspect::Args),
-    Verify(verify::Args),
-    Check(check::Args),
-    Request(handshake::RequestArgs),
-    Offer(handshake::OfferArgs),
-    Accept(handshake::AcceptArgs),
-    Grant(handshake::GrantArgs),
-    Ask(ask::Args),
-    Call(call::CallArgs),
-    Authorize(call::AuthorizeArgs),
-    Settle(call::SettleArgs),
-    Approve(approve::Args),
-    Revoke(revoke::RevokeArgs),
-    Revocations(revoke::ListArgs),
-    Conditions(conditions::Args),
-    Status(status::Args),
-    Log(log::Args),
-    Console(console::Args),
-    Suggest(suggest::Args),
-    Audit(audit::Args),
-    Prune(prune::Args),
-    Seal(envelope::SealArgs),
-    Open(envelope::OpenArgs),
-    Run(run::Args),
-    Guard(guard::GuardArgs),
-    Wrap(wrap::WrapArgs),
-    Unwrap(wrap::UnwrapArgs),
-    Present(present::Args),
-    Pool(pool::Args),
-    Profile(profile::Args),
-    Serve(serve::Args),
-    Completions(completions::Args),
+    "Everyday commands" {
+        Guard(guard::GuardArgs),
+        Run(run::Args),
+        Wrap(wrap::WrapArgs),
+        Unwrap(wrap::UnwrapArgs),
+        Log(log::Args),
+        Approve(approve::Args),
+        Console(console::Args),
+        Tour(tour::Args),
+    }
+    "More for guards and sandboxes" {
+        Suggest(suggest::Args),
+        Profile(profile::Args),
+        Pool(pool::Args),
+        Present(present::Args),
+    }
+    "Keys and credentials" {
+        Key(key::Args),
+        Trust(trust::Args),
+        Issue(issue::IssueArgs),
+        Delegate(issue::DelegateArgs),
+        Inspect(inspect::Args),
+        Verify(verify::Args),
+        Check(check::Args),
+        Status(status::Args),
+    }
+    "Revocation and emergency stops" {
+        Revoke(revoke::RevokeArgs),
+        Revocations(revoke::ListArgs),
+        Conditions(conditions::Args),
+    }
+    "The handshake, by which an agent requests a credential" {
+        Request(handshake::RequestArgs),
+        Offer(handshake::OfferArgs),
+        Accept(handshake::AcceptArgs),
+        Grant(handshake::GrantArgs),
+        Ask(ask::Args),
+    }
+    "Signed calls to a service" {
+        Call(call::CallArgs),
+        Authorize(call::AuthorizeArgs),
+        Settle(call::SettleArgs),
+        Serve(serve::Args),
+    }
+    "Signed messages between agents" {
+        Seal(envelope::SealArgs),
+        Open(envelope::OpenArgs),
+    }
+    "Maintenance" {
+        Audit(audit::Args),
+        Prune(prune::Args),
+        Completions(completions::Args),
+    }
 }

@@ -5,7 +5,9 @@ use procura::{Pool, Procura, view::View};
 use crate::caveats::{Object, Terms, Value};
 use crate::{failure::Result, report::Report, session::Session};
 
-/// List, show, reset and remove the pools that `--pool` makes
+/// Manage pools, in which several guards and runs share their limits.
+///
+/// `guard --pool NAME` or `run --pool NAME` creates a pool.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     #[command(subcommand)]
@@ -17,11 +19,20 @@ enum Action {
     /// List the pools, with what each has spent
     List,
     /// Show a pool's key and terms, and what it has spent and has left
-    Status { name: String },
-    /// Forgive all that a pool has spent, also for the guards that are running
-    Reset { name: String },
-    /// End all that runs in a pool, and delete its key; what it has spent is not forgiven
-    Remove { name: String },
+    Status {
+        /// The pool's name
+        name: String,
+    },
+    /// Reset a pool's counters to zero, also for guards that are running
+    Reset {
+        /// The pool's name
+        name: String,
+    },
+    /// Stop everything that runs in a pool, and delete its key. Its counters are kept
+    Remove {
+        /// The pool's name
+        name: String,
+    },
 }
 
 impl Args {

@@ -7,19 +7,21 @@ use crate::flags::RemoteArgs;
 use crate::relay::{finish, keep_off_streams, not_a_stream, relay, remark};
 use crate::{caveats::Label, cert::Agent, session::Session, store::read_object};
 
-/// Run or reach a guard that requires proof, and sign an unmodified MCP client's requests to it
+/// Sign an MCP client's requests, for a guard that has --require-proof.
+///
+/// The client needs no change. It starts this command in place of the server.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     /// The credential to present
     #[arg(long, value_name = "FILE")]
     credential: PathBuf,
-    /// The key that holds it
+    /// The secret key of the credential's holder
     #[arg(long, value_name = "SECRET")]
     key: String,
-    /// The name of the server
+    /// The guard's name, as given in its --audience
     #[arg(long, value_name = "NAME")]
     audience: Label,
-    /// The command that starts the server, or that reaches it
+    /// The command that starts the guard, or connects to it
     #[arg(last = true, required_unless_present = "url")]
     server: Vec<String>,
     #[command(flatten)]

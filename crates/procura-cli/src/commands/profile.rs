@@ -7,7 +7,10 @@ use procura::mcp::{draft_profile, servers::KnownServer, stdio};
 use crate::failure::{Failure, Result};
 use crate::{flags::RemoteArgs, relay::remark, report::Report, session::Session};
 
-/// Draft a profile from an MCP server's tool list, or print a built-in one
+/// Draft a profile for an MCP server, or print a built-in one.
+///
+/// A profile tells the guard what each tool does, such as which argument is a path that it reads.
+/// The guard needs that to enforce terms such as --read without a sandbox.
 #[derive(Debug, clap::Args)]
 #[command(group(ArgGroup::new("source").args(["name", "server", "url"]).required(true)))]
 #[command(

@@ -4,13 +4,15 @@ use crate::caveats::Timestamp;
 use crate::failure::{Failure, Result};
 use crate::{flags, gate::Head, report::Report, session::Session};
 
-/// Move old receipts to an export, and leave a signed mark from which the rest still audits
+/// Move old receipts from the ledger to a file.
+///
+/// A signed marker stays in the ledger, so that the remaining receipts still pass an audit.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// Move the receipts from before this time, or older than this, such as 90d
+    /// Move the receipts from before this time, or older than a duration such as 90d
     #[arg(long, value_name = "TIME|DURATION", value_parser = flags::moment)]
     before: Timestamp,
-    /// A new file; or that of a prune that was cut short, to finish it
+    /// The file to create. To finish an interrupted prune, name its file again
     #[arg(long, value_name = "FILE")]
     export: PathBuf,
 }

@@ -15,25 +15,29 @@ use crate::{
     store::{self, read_object},
 };
 
-/// Revoke a credential's last certificate, or a key, with all that was delegated from it
+/// Revoke a credential or a key, and everything delegated from it.
+///
+/// By default it revokes the last certificate of the credential, so the parent's credential stays
+/// valid.
 #[derive(Debug, clap::Args)]
 pub(crate) struct RevokeArgs {
     /// The credential's file
     #[arg(required_unless_present = "public")]
     credential: Option<PathBuf>,
-    /// The key of its holder, of an issuer at or above it, or of a pinned revoker
+    /// The key that signs the revocation. It must belong to the holder, to an issuer at or above
+    /// the certificate, or to a pinned revoker
     #[arg(long, value_name = "SECRET")]
     key: String,
-    /// Revoke the certificate at this position, where the root is 0
+    /// Revoke the certificate at this position in the chain, where the root is 0
     #[arg(long, value_name = "N", conflicts_with_all = ["public", "holder"])]
     certificate: Option<usize>,
-    /// Revoke the holder's key
+    /// Revoke the holder's key, instead of one certificate
     #[arg(long, conflicts_with = "public")]
     holder: bool,
     /// Revoke this key
     #[arg(long, value_name = "PUBLIC")]
     public: Option<String>,
-    /// Why
+    /// The reason, which is stored with the revocation
     #[arg(long, value_name = "TEXT")]
     reason: Option<String>,
     /// Also send the revocation to this service, which publishes it
@@ -42,12 +46,12 @@ pub(crate) struct RevokeArgs {
     /// For https, also trust the CAs in this PEM file
     #[arg(long, value_name = "FILE", requires = "send")]
     ca: Option<PathBuf>,
-    /// Also write the revocation to this file, for other ledgers
-    #[arg(long, short, value_name = "FILE", help_heading = "Output")]
+    /// Also write the revocation to this file, to import into other ledgers
+    #[arg(long, short, value_name = "FILE", help_heading = None)]
     out: Option<PathBuf>,
 }
 
-/// List, export or import the ledger's revocations
+/// List, export or import revocations
 #[derive(Debug, clap::Args)]
 pub(crate) struct ListArgs {
     #[command(subcommand)]
@@ -56,7 +60,7 @@ pub(crate) struct ListArgs {
 
 #[derive(Debug, clap::Subcommand)]
 enum ListCommand {
-    /// Write all of them as a signed, numbered list
+    /// Write all revocations as a signed, numbered list
     Export {
         /// The key that signs the list
         #[arg(long, value_name = "SECRET")]
@@ -64,12 +68,12 @@ enum ListCommand {
         #[command(flatten)]
         out: Out,
     },
-    /// Add those of a list, or a single revocation; nothing is ever taken away
+    /// Add the revocations from a file. An import never removes any
     Import {
-        /// The list's file
+        /// A file from `revocations export` or `revoke --out`
         file: PathBuf,
     },
-    /// Show them, with their signers and reasons
+    /// Show each revocation, with its signer and reason
     List,
 }
 

@@ -7,28 +7,30 @@ use crate::failure::{Failure, Result};
 use crate::trust::{Handover, Pin, Rotation, RotationError};
 use crate::{flags::Out, report::Report, session::Session, show, standing, store::read_object};
 
-/// Write a statement, signed by both keys, that a new key takes the place of an old one
+/// Sign a statement that a new key replaces an old one. Verifiers apply it with `procura trust
+/// rotate`
 #[derive(Debug, clap::Args)]
 pub(super) struct Sign {
     /// The old key
     #[arg(long, value_name = "SECRET")]
     key: String,
-    /// The new key, which has to sign too; make one with `procura key new NAME`
+    /// The new key, which also signs. Create it with `procura key new NAME`
     #[arg(long, value_name = "SECRET")]
     to: String,
-    /// How long from now the old key still counts; 0 for not at all
+    /// How long the old key stays valid, or 0 to end it at once
     #[arg(long, value_name = "DURATION", default_value = "1d", value_parser = grace)]
     grace: Duration,
     #[command(flatten)]
     out: Out,
 }
 
-/// Move a key's pin to its successor, as a statement from `procura key rotate` says
+/// Move a pin from an old key to the key that replaces it
 #[derive(Debug, clap::Args)]
 pub(super) struct Apply {
-    /// The rotation's file
+    /// The file that `procura key rotate` wrote
     file: PathBuf,
-    /// Unpin this rival successor, and move its pin to the file's new key
+    /// If the old key was already rotated to this other key, unpin that one and move its pin to the
+    /// file's new key
     #[arg(long, value_name = "PUBLIC")]
     instead_of: Option<String>,
 }

@@ -18,27 +18,30 @@ use crate::store::{self, Home, read_object};
 /// The sandbox's name as an audience, if `--audience` gives none.
 const AUDIENCE: &str = "run";
 
-/// Run any program, and have the kernel hold it to a credential
+/// Run any program in a sandbox, with only the files and hosts that you allow.
+///
+/// The Linux kernel confines the program and every process that it starts. Say what is allowed with
+/// the flags under "Terms", or give a credential with --credential.
 #[derive(Debug, clap::Args)]
 #[command(
-    mut_arg("ttl", |ttl| ttl.help("The lifetime, such as 15m [default: as long as the program runs]")),
-    after_help = "Example: procura run --read . --write ./out --except .env --net api.example.com -- python agent.py\n\
-                  Exit status: the program's, or 125 if Procura refuses, fails or ends it."
+    mut_arg("ttl", |ttl| ttl.help("The lifetime, such as 15m [default: until the program ends]")),
+    after_help = "It exits with the program's status, or with 125 if Procura refuses, fails or stops the program."
 )]
 pub(crate) struct Args {
-    /// Run under this credential, in place of terms
+    /// Enforce this credential, instead of terms given as flags
     #[arg(long, value_name = "FILE", requires = "key")]
     credential: Option<PathBuf>,
-    /// The key that holds it
+    /// The secret key of the credential's holder
     #[arg(long, value_name = "SECRET", requires = "credential")]
     key: Option<String>,
     /// End with the scope of the Python or Node program that holds this lease
     #[arg(long, value_name = "FOLDER", requires = "credential", hide = true)]
     lease: Option<PathBuf>,
-    /// Write the credential here, for `status`, `revoke` and `audit`
+    /// Save the credential, for `status`, `revoke` and `audit`
     #[arg(long, value_name = "FILE")]
     credential_out: Option<PathBuf>,
-    /// Count --max-calls, --budget and --rate in this pool, across runs and with all others in it
+    /// Keep counting limits across runs, in this pool. All guards and runs in a pool share its
+    /// --max-calls, --budget and --rate
     #[arg(long, value_name = "NAME", conflicts_with = "credential")]
     pool: Option<String>,
     /// Print what the sandbox would allow, and start nothing
@@ -48,9 +51,9 @@ pub(crate) struct Args {
     #[arg(last = true, required = true, value_name = "COMMAND")]
     server: Vec<String>,
     #[command(flatten)]
-    sandbox: SandboxArgs,
-    #[command(flatten)]
     terms: TermsArgs,
+    #[command(flatten)]
+    sandbox: SandboxArgs,
     #[command(flatten)]
     follow: Follow,
     #[command(flatten)]

@@ -16,32 +16,35 @@ use crate::session::Session;
 use crate::show;
 use crate::store::{Document, Input, read_object};
 
-/// Over HTTP: grant credentials under a policy, pass on revocations, and decide calls
+/// Run an HTTP service that grants credentials and decides calls.
+///
+/// It also publishes the revocation list, for other machines to --follow.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     /// The key that signs offers, grants and the list of revocations
     #[arg(long, value_name = "SECRET")]
     key: String,
-    /// Who may ask, and for how much at most
+    /// The policy file: who may ask for a credential, and the most that they get
     #[arg(long, value_name = "FILE")]
     policy: PathBuf,
-    /// The key's own credential, on whose limits all grants draw [default: issue as a root]
+    /// Delegate from this credential, instead of issuing as a root. All grants then share its
+    /// limits
     #[arg(long, value_name = "FILE")]
     credential: Option<PathBuf>,
-    /// The host and the port; port 0 takes a free one
+    /// The host and port, where port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8470")]
     listen: String,
-    /// The name that calls must be made to [default: the key's did:key]
+    /// The service's name, which calls must be signed for [default: its did:key]
     #[arg(long, value_name = "NAME")]
     audience: Option<Label>,
-    /// Find the facts in a call's arguments, as this profile says
+    /// Derive a call's facts from its arguments, with this profile
     #[arg(long, value_name = "FILE")]
     profile: Option<PathBuf>,
-    /// The most bytes in a request's body, as in 65536 or 64KiB; up to 16MiB
+    /// The maximum size of a request's body, such as 65536 or 64KiB, up to 16MiB
     #[arg(long, value_name = "BYTES", default_value_t = Limits::default().body)]
     #[arg(value_parser = body_size)]
     max_body: usize,
-    /// The most connections that are open at once
+    /// The maximum number of open connections
     #[arg(long, value_name = "N", default_value_t = Limits::default().connections as u64)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     max_connections: u64,

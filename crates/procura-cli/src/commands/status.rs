@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use crate::{failure::Result, report::Report, session::Session, store::read_object};
 
-/// Show what a credential has spent and has left, certificate by certificate
+/// Show how much of a credential's budget and other limits is left
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     /// The credential's file

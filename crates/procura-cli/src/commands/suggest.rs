@@ -8,10 +8,10 @@ use crate::gate::{Filter, Resolver};
 use crate::store::{self, Home};
 use crate::{flags, report::Report, session::Session};
 
-/// Write the smallest sensible terms that allow what `guard --observe` saw
+/// Suggest terms that allow the calls that `guard --observe` recorded
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// Only calls from this time on, or from so long ago, such as 1h
+    /// Only calls since this time, or within a duration such as 1h
     #[arg(long, value_name = "TIME|DURATION", value_parser = flags::moment)]
     since: Option<Timestamp>,
     /// Only calls in this pool
@@ -20,7 +20,7 @@ pub(crate) struct Args {
     /// Only calls by the agent that was given this --name
     #[arg(long)]
     name: Option<String>,
-    /// Write the terms to this file, for --terms, instead of printing them
+    /// Write the terms to this file, instead of stdout
     #[arg(long, short, value_name = "TERMS.toml")]
     out: Option<PathBuf>,
 }

@@ -6,7 +6,7 @@ use crate::failure::{Failure, Result};
 use crate::trust::{Pin, Purpose, TrustStore};
 use crate::{flags::Paths, report::Report, session::Session, show, standing, store::Home};
 
-/// Pin the root keys that this machine trusts
+/// Choose (pin) the root keys that this machine trusts
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     #[command(subcommand)]
@@ -16,44 +16,44 @@ pub(crate) struct Args {
 #[derive(Debug, clap::Subcommand)]
 enum Action {
     Add(Add),
-    /// List the pins
+    /// List the pinned keys
     List,
     Remove(Remove),
     Rotate(rotate::Apply),
 }
 
-/// Pin a key, or change its pin; what is not named stays as it is
+/// Pin a key, or change the settings of its pin that you name
 #[derive(Debug, clap::Args)]
 struct Add {
-    /// A key, or an authorized_keys file, to pin each Ed25519 key in it
+    /// A public key, or an authorized_keys file to pin each Ed25519 key in it
     #[arg(value_name = "PUBLIC")]
     key: String,
-    /// Add these of issue, revoke and receipts [default: issue]
+    /// What to trust the key for: issue, revoke, receipts [default: issue]
     #[arg(long = "for", value_name = "PURPOSES", value_delimiter = ',', value_parser = purpose)]
     purposes: Vec<Purpose>,
-    /// Terms that every action under this key has to pass as well
+    /// A terms file that limits every credential from this key
     #[arg(long, value_name = "FILE")]
     ceiling: Option<PathBuf>,
-    /// Take the pin's ceiling away
+    /// Remove the pin's ceiling
     #[arg(long, conflicts_with = "ceiling")]
     no_ceiling: bool,
-    /// When the pin ends
+    /// When the pin expires
     #[arg(long, value_name = "TIME|never")]
     until: Option<String>,
-    /// A name for people
+    /// A label to recognise the pin by
     #[arg(long, value_name = "TEXT")]
     label: Option<String>,
     #[command(flatten)]
     paths: Paths,
 }
 
-/// Take a key's pin away, or some of its purposes
+/// Stop trusting a key, entirely or for some purposes
 #[derive(Debug, clap::Args)]
 struct Remove {
-    /// A key, or a label that only its pin has
+    /// A public key, or the label of its pin
     #[arg(value_name = "PUBLIC|LABEL")]
     key: String,
-    /// Take only these purposes away
+    /// Remove only these purposes: issue, revoke, receipts
     #[arg(long = "for", value_name = "PURPOSES", value_delimiter = ',', value_parser = purpose)]
     purposes: Vec<Purpose>,
 }

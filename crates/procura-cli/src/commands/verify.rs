@@ -6,7 +6,10 @@ use crate::caveats::Timestamp;
 use crate::{cert::Credential, handshake::Offer, store::read_object};
 use crate::{failure::Result, report::Report, session::Session};
 
-/// Check a credential's pin, signatures, narrowing and time
+/// Check that a credential is authentic, trusted, unexpired and not revoked.
+///
+/// Its root key must be pinned with `procura trust add`, every signature must be valid, and no
+/// certificate may allow more than its parent.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
     /// The credential's file
@@ -14,7 +17,7 @@ pub(crate) struct Args {
     /// Verify at this time, instead of now
     #[arg(long, value_name = "TIME", value_parser = crate::flags::time)]
     at: Option<Timestamp>,
-    /// Also check that it is the credential which this offer promised
+    /// Also check that the credential matches this offer
     #[arg(long, value_name = "FILE")]
     offer: Option<PathBuf>,
 }

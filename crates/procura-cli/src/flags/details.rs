@@ -8,8 +8,8 @@ use crate::{failure::Result, session::Session};
 #[derive(Debug, clap::Args)]
 pub(crate) struct Details {
     /// Keep each call's paths, commands, URLs and reasons this long, for `procura log` [default:
-    /// PROCURA_KEEP_DETAILS, or else 30d for guard and run, and off for the others]
-    #[arg(long, value_name = "DURATION|off", value_parser = details::parse)]
+    /// $PROCURA_KEEP_DETAILS, or else 30d for guard and run, and off for other commands]
+    #[arg(long, value_name = "DURATION|off", value_parser = details::parse, help_heading = None)]
     keep_details: Option<Duration>,
 }
 

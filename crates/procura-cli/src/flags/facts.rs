@@ -16,7 +16,7 @@ use crate::store::{Document, Input};
 /// `--profile FILE` or `FACTS`.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Description {
-    /// Find the facts in the arguments, as this profile says
+    /// Derive the facts from the arguments, with this profile
     #[arg(long, value_name = "FILE", conflicts_with = "Facts")]
     profile: Option<PathBuf>,
     #[command(flatten)]
@@ -24,21 +24,21 @@ pub(crate) struct Description {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
-#[command(next_help_heading = "Facts: all that the action would do")]
+#[command(next_help_heading = "Facts: everything that the call would do")]
 struct Facts {
     /// It reads this path
     #[arg(long, value_name = "PATH")]
     read: Vec<String>,
-    /// It reads this path and all beneath it, as a search does
+    /// It reads this path and everything under it, as a search does
     #[arg(long, value_name = "PATH")]
     read_tree: Vec<String>,
     /// It writes this path
     #[arg(long, value_name = "PATH")]
     write: Vec<String>,
-    /// It changes this path and all beneath it, as a move does
+    /// It changes this path and everything under it, as a move does
     #[arg(long, value_name = "PATH")]
     write_tree: Vec<String>,
-    /// It has a shell run this
+    /// It runs this shell command
     #[arg(long, value_name = "COMMAND")]
     exec: Vec<String>,
     /// It makes a request to this URL
@@ -65,22 +65,23 @@ struct Facts {
     /// It carries this risk, from 0 to 10000 basis points
     #[arg(long, value_name = "POINTS", allow_negative_numbers = true)]
     risk: Option<String>,
-    /// It acts this far on its own
+    /// It acts at this level of autonomy, such as draft or execute
     #[arg(long, value_name = "LEVEL")]
     autonomy: Option<String>,
-    /// It is safe for any holder of resources, though it touches none
+    /// It touches no file, command or host, like get_time, and should pass under terms such as
+    /// --read
     #[arg(long)]
     harmless: bool,
-    /// It is known to involve nothing that is not listed; any other fact implies this
+    /// It has no effects except those listed here. Any other flag in this group implies this
     #[arg(long)]
     described: bool,
 }
 
 /// What is in force at the service.
 #[derive(Debug, clap::Args)]
-#[command(next_help_heading = "Conditions: all that is in force")]
+#[command(next_help_heading = "Conditions: everything that is in force at the service")]
 pub(crate) struct Circumstances {
-    /// The current generation
+    /// The service's current generation number
     #[arg(long, value_name = "N")]
     generation: Option<u64>,
     /// A consent or policy that is in force

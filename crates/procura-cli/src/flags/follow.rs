@@ -17,15 +17,16 @@ const LEAST_AGE: Duration = Duration::from_secs(5);
 
 /// Where a gate's revocations come from, and how fresh they must be.
 #[derive(Debug, clap::Args)]
-#[command(next_help_heading = "Revocations from elsewhere")]
+#[command(next_help_heading = "Revocations from other machines")]
 pub(crate) struct Follow {
-    /// Keep importing the list of this service, or at this path, whose publisher is pinned for revoke
+    /// Keep importing the revocation list from this service or URL. Its publisher must be trusted
+    /// with `trust add --for revoke`
     #[arg(long, value_name = "URL")]
     follow: Option<String>,
-    /// Follow only the lists that this key signs [default: those of any key pinned for revoke]
+    /// Accept only lists that this key signed [default: any key that is pinned for revoke]
     #[arg(long, value_name = "PUBLIC", requires = "follow")]
     publisher: Option<String>,
-    /// Deny unless a list no older than this has been imported [default with --follow: 5m]
+    /// Deny calls when the last imported list is older than this [default with --follow: 5m]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     max_list_age: Option<Duration>,
     /// For https, also trust the CAs in this PEM file

@@ -14,16 +14,17 @@ use crate::{report::Report, session::Session, signals};
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Serving over HTTP")]
 pub(crate) struct ListenArgs {
-    /// Serve Streamable HTTP at /mcp on this HOST:PORT, in place of stdio; beyond loopback, only with --require-proof
+    /// Serve Streamable HTTP at /mcp on this HOST:PORT, instead of stdio. Any address but loopback
+    /// needs --require-proof
     #[arg(long, value_name = "ADDR")]
     listen: Option<String>,
-    /// Also answer to this host name, beside localhost and IP addresses
+    /// Accept this name in the Host header, as well as localhost and IP addresses
     #[arg(long, value_name = "NAME", requires = "listen", value_parser = host)]
     allow_host: Vec<String>,
-    /// Take requests from the web pages of this origin, such as https://app.example
+    /// Accept requests from web pages of this origin, such as https://app.example
     #[arg(long, value_name = "ORIGIN", requires = "listen", value_parser = origin)]
     allow_origin: Vec<String>,
-    /// The most sessions at once, each with a server of its own [default: 256]
+    /// The maximum number of sessions, each with its own server [default: 256]
     #[arg(long, value_name = "N", requires = "listen", value_parser = clap::value_parser!(u16).range(1..))]
     max_sessions: Option<u16>,
     /// End a session that has had no request and no open stream for this long [default: 10m]

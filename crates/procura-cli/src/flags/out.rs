@@ -7,8 +7,8 @@ use crate::{failure::Result, report::Report, show, store};
 /// Where a signed object goes.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Out {
-    /// Write the object to this file, instead of printing it
-    #[arg(long, short, value_name = "FILE", help_heading = "Output")]
+    /// Write the result to this file, instead of stdout
+    #[arg(long, short, value_name = "FILE", help_heading = None)]
     out: Option<PathBuf>,
 }
 

@@ -11,10 +11,10 @@ use crate::failure::{Failure, Result};
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "A remote server")]
 pub(crate) struct RemoteArgs {
-    /// Reach a Streamable HTTP server, in place of SERVER
+    /// Connect to a Streamable HTTP server, instead of starting one
     #[arg(long, value_name = "URL", conflicts_with = "server")]
     url: Option<String>,
-    /// Send this header, with all of its value from this environment variable
+    /// Send this header, with its value taken from this environment variable
     #[arg(long, value_name = "HEADER=VARIABLE", requires = "url", conflicts_with = "server")]
     header_env: Vec<String>,
     /// Send `Authorization: Bearer` with the token in this environment variable

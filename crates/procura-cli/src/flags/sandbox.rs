@@ -10,13 +10,14 @@ use crate::failure::Result;
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Sandbox")]
 pub(crate) struct SandboxArgs {
-    /// More that the program needs in order to run, read-only
+    /// Add a read-only path that the program needs in order to run
     #[arg(long, value_name = "PATH")]
     runtime: Vec<PathBuf>,
-    /// Pass this environment variable on
+    /// Pass this environment variable to the program
     #[arg(long, value_name = "NAME")]
     env: Vec<String>,
-    /// When the program ends, name the paths that it missed and their flags; needs strace
+    /// Afterwards, list the paths that were blocked (needs strace). Each comes with the flag that
+    /// would allow it
     #[arg(long)]
     trace: bool,
 }

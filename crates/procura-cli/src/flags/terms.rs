@@ -3,7 +3,8 @@ use std::path::{Path, PathBuf};
 
 use procura::PathChecker;
 
-use super::{dates, slips::Sparing, term_table::TermTable, warn};
+use super::term_table::{GRANTED, TermTable};
+use super::{dates, slips::Sparing, warn};
 use crate::caveats::config::{ConfigError, Step};
 use crate::caveats::{self, Code, Effective, Literal, Lookup, Object, Terms, Timestamp, Value};
 use crate::failure::{Failure, Result};
@@ -12,8 +13,8 @@ use crate::{gate::LiteralPaths, report, session::Session, store::Document};
 /// `TERMS`: flags, a file, or both.
 #[derive(Debug, clap::Args)]
 pub(crate) struct TermsArgs {
-    /// Read terms from TOML; flags add to its lists and replace its other values
-    #[arg(long, value_name = "FILE")]
+    /// Read terms from a TOML or JSON file. Flags add to its lists and replace its other values
+    #[arg(long, value_name = "FILE", help_heading = GRANTED)]
     terms: Option<PathBuf>,
     #[command(flatten)]
     paths: Paths,
@@ -24,8 +25,8 @@ pub(crate) struct TermsArgs {
 /// Which machine the paths in terms are meant for.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Paths {
-    /// Take paths as they are written, since they are meant for another machine
-    #[arg(long)]
+    /// Do not resolve paths on this machine, because they are meant for another one
+    #[arg(long, help_heading = None)]
     literal_paths: bool,
 }
 

@@ -17,13 +17,9 @@ const MANUAL: [&str; 9] = [
 #[test]
 fn the_manual_names_every_flag() {
     let (here, manual) = (Sandbox::empty(), MANUAL.concat());
-    let help = here.ok("--help");
-    let listed =
-        help.lines().skip_while(|line| *line != "Commands:").take_while(|line| !line.is_empty());
-    let commands = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
-    let commands: Vec<_> = commands.filter(|name| !["", "help"].contains(name)).collect();
-    assert!(commands.contains(&"authorize"), "{help}");
-    for command in commands.into_iter().chain(["trust add", "trust remove"]) {
+    let commands = crate::help::commands(&here, "");
+    assert!(["authorize", "trust add"].iter().all(|it| commands.contains(&it.to_string())));
+    for command in commands {
         let help = here.ok(&format!("{command} --help"));
         for flag in help.split_whitespace().filter(|word| word.starts_with("--")) {
             let flag = flag.trim_end_matches(|c: char| !c.is_ascii_alphanumeric());

@@ -32,6 +32,7 @@ mod file_names;
 mod gate;
 mod guard;
 mod handshake;
+mod help;
 mod input;
 mod keys;
 mod messages;

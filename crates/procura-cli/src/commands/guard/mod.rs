@@ -5,70 +5,74 @@ mod start;
 
 use std::path::{Path, PathBuf};
 
-use clap::{ArgGroup, builder::Resettable};
+use clap::{Arg, ArgGroup, builder::Resettable};
 use procura::{McpServer, mcp::http::Remote, sandbox::Kernel};
 
 use crate::failure::{Failure, Result};
 use crate::flags::{Details, Follow, ListenArgs, RemoteArgs, SandboxArgs, TermsArgs};
 use crate::relay::not_a_stream;
 
-/// Run or reach an MCP server, and let through only what a credential allows
+const CREDENTIALS: &str = "Credentials";
+
+/// Run an MCP server, and let through only the calls that you allow.
+///
+/// The guard stands between an MCP client and the server. Say what is allowed with the flags under
+/// "Terms", or give a credential with --credential. `procura wrap` adds the guard to a client's
+/// config for you.
 #[derive(Debug, clap::Args)]
-#[command(mut_arg("ttl", |ttl| ttl.help("The lifetime, such as 15m [default: as long as the guard runs]")))]
-#[command(
-    mut_arg("runtime", |flag| flag.requires("sandbox")),
-    mut_arg("env", |flag| flag.requires("sandbox")),
-    mut_arg("trace", |flag| flag.requires("sandbox").conflicts_with("listen")),
-    group(ArgGroup::new("reached").args(["follow", "url"]).multiple(true)),
-    mut_arg("ca", |flag| flag.requires(Resettable::Reset).requires("reached"))
-)]
+#[command(mut_args = adapted, group(ArgGroup::new("reached").args(["follow", "url"]).multiple(true)))]
 pub(crate) struct GuardArgs {
-    /// Act under this credential, in place of terms
-    #[arg(long, value_name = "FILE", requires = "key")]
+    /// Enforce this credential, instead of terms given as flags
+    #[arg(long, value_name = "FILE", requires = "key", help_heading = CREDENTIALS)]
     credential: Option<PathBuf>,
-    /// The key that holds it
-    #[arg(long, value_name = "SECRET", requires = "credential")]
+    /// The secret key of the credential's holder
+    #[arg(long, value_name = "SECRET", requires = "credential", help_heading = CREDENTIALS)]
     key: Option<String>,
-    /// Have each request bring a credential and a signed call, as `procura present` adds them
-    #[arg(long, requires = "audience", conflicts_with = "credential")]
+    /// Require a credential and a signature with each request. `procura present` adds them for any
+    /// client
+    #[arg(long, requires = "audience", conflicts_with = "credential", help_heading = CREDENTIALS)]
     require_proof: bool,
-    /// Have the kernel hold the server to the credential too, so that it needs no profile (Linux)
+    /// Also confine the server's process to the terms (Linux). The kernel enforces them, so the
+    /// server needs no profile
     #[arg(long)]
     sandbox: bool,
-    /// Only the tools that the profile, or else the server, says change nothing; without --sandbox,
-    /// this trusts the server
+    /// Allow only tools that change nothing. The profile says which those are, or else the server
+    /// does. Without --sandbox, this trusts the server
     #[arg(long)]
     read_only: bool,
-    /// With terms: have the client ask its user for approvals, for every call unless --approve-tool
-    /// or the like says which; this trusts the client
+    /// Ask the user for approval, in the MCP client. Every call needs it, unless --approve-tool or
+    /// a threshold selects some. This trusts the client, and does not work with --credential
     #[arg(long)]
     ask: bool,
-    /// Enforce no terms: carry out what they would deny, and record it for `procura suggest`
+    /// Enforce no terms, and record calls for `procura suggest`
     #[arg(long)]
     observe: bool,
-    /// What the tools do: a built-in profile, such as filesystem, or a file [default: the server's built-in one]
+    /// The profile, which says what each tool reads, writes or contacts: a built-in one such as
+    /// filesystem, or a file [default: the server's built-in profile, if it has one]
     #[arg(long, value_name = "NAME|FILE")]
     profile: Option<String>,
-    /// With terms: start the server once to list its tools, and allow only those, unchanged
+    /// List the server's tools at the start, and deny any tool that is added or changed later
     #[arg(long, conflicts_with_all = ["credential", "require_proof"])]
     pin_tools: bool,
-    /// With terms: write the credential here, for `status`, `revoke` and `audit`
+    /// Save the credential that is made from the terms, for `status`, `revoke` and `audit`
     #[arg(long, value_name = "FILE", conflicts_with_all = ["credential", "require_proof"])]
+    #[arg(help_heading = CREDENTIALS)]
     credential_out: Option<PathBuf>,
-    /// Count --max-calls, --budget and --rate in this pool, across starts and with all others in it
+    /// Keep counting limits across restarts, in this pool. All guards and runs in a pool share its
+    /// --max-calls, --budget and --rate
     #[arg(long, value_name = "NAME", conflicts_with_all = ["credential", "require_proof"])]
     pool: Option<String>,
     /// The command that starts the server
     #[arg(last = true, required_unless_present = "url")]
     server: Vec<String>,
     #[command(flatten)]
-    remote: RemoteArgs,
-    #[command(flatten)]
-    listen: ListenArgs,
+    terms: TermsArgs,
     #[command(flatten)]
     needs: SandboxArgs,
     #[command(flatten)]
-    terms: TermsArgs,
+    remote: RemoteArgs,
+    #[command(flatten)]
+    listen: ListenArgs,
     #[command(flatten)]
     follow: Follow,
     #[command(flatten)]
@@ -86,6 +90,17 @@ impl GuardArgs {
             None => McpServer::new(&self.server, self.profile.as_deref()),
         }?;
         Ok(if self.read_only { server.read_only() } else { server })
+    }
+}
+
+/// How the guard's use of a shared flag differs from other commands'.
+fn adapted(flag: Arg) -> Arg {
+    match flag.get_id().as_str() {
+        "ttl" => flag.help("The lifetime, such as 15m [default: as long as the guard runs]"),
+        "runtime" | "env" => flag.requires("sandbox"),
+        "trace" => flag.requires("sandbox").conflicts_with("listen"),
+        "ca" => flag.requires(Resettable::Reset).requires("reached"),
+        _ => flag,
     }
 }
 

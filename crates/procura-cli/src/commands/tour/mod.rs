@@ -9,10 +9,10 @@ use crate::failure::{Failure, Result};
 use crate::report::{self, Report, Status};
 use crate::session::Session;
 
-/// See the whole story, by running the real commands in a fresh folder
+/// Learn Procura by watching real commands run in a scratch folder
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A new or empty folder, which is kept [default: a temporary one]
+    /// A new or empty folder, which is kept [default: a temporary folder]
     dir: Option<PathBuf>,
 }
 

@@ -13,23 +13,23 @@ use crate::report::{Report, Status};
 use crate::store::EditedFile;
 use crate::{passwords, session::Session};
 
-/// Put the guard in front of the servers in an MCP client's config
+/// Add the guard to the servers in an MCP client's config file
 #[derive(Debug, clap::Args)]
 #[command(override_usage = "procura wrap <CONFIG> [OPTIONS] [GUARD FLAGS]")]
 #[command(
-    after_help = "GUARD FLAGS are those of `procura guard --help`, such as --read PATH or --read-only."
+    after_help = "GUARD FLAGS are the flags of `procura guard`, such as --read PATH or --read-only."
 )]
 pub(crate) struct WrapArgs {
     #[command(flatten)]
     config: Config,
-    /// Also change a server that is guarded already, under other flags; --server implies this
+    /// Replace the flags of servers that already have a guard. --server implies this
     #[arg(long)]
     replace: bool,
     #[command(flatten)]
     guard: GuardFlags,
 }
 
-/// Take the guard from the servers in an MCP client's config
+/// Remove the guard from the servers in an MCP client's config file
 #[derive(Debug, clap::Args)]
 pub(crate) struct UnwrapArgs {
     #[command(flatten)]
@@ -38,10 +38,10 @@ pub(crate) struct UnwrapArgs {
 
 #[derive(Debug, clap::Args)]
 struct Config {
-    /// The client's config: JSON, with or without comments, or TOML
+    /// The client's config file: JSON (comments are allowed) or TOML
     #[arg(value_name = "CONFIG")]
     file: PathBuf,
-    /// Only the server of this name [default: all]
+    /// Change only the server with this name [default: all]
     #[arg(long = "server", value_name = "NAME")]
     names: Vec<String>,
     /// Show the change, and write nothing
