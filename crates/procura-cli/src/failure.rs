@@ -13,7 +13,7 @@ pub(crate) type Result<T = Report> = std::result::Result<T, Failure>;
 /// Why a command did not do its job.
 #[derive(Debug)]
 pub(crate) enum Failure {
-    /// The answer is no. `remedy` is a command that would mend it.
+    /// The answer is no. `remedy` is a command that would fix it.
     Refused { reason: Reason, remedy: Option<String> },
     /// A service's answer is no.
     Remote(Problem),
@@ -52,15 +52,15 @@ impl Failure {
         }
     }
 
-    /// For a failure that says nothing about the question that was asked.
-    pub(crate) fn beside_the_question(self) -> Self {
+    /// Turns a refusal into an error, where it is not about the thing that the user asked to check.
+    pub(crate) fn into_error(self) -> Self {
         match self {
             Self::Refused { reason, .. } => Self::usage(reason.message()),
             other => other,
         }
     }
 
-    /// For a command that was asked a question, to which `no` is as much a result as yes.
+    /// For a command such as `verify`, where a refusal is the result. It prints `no` and the reason.
     pub(crate) fn into_answer(self, no: &str) -> Result {
         let Self::Refused { reason, remedy } = self else { return Err(self) };
         Ok(refusal(
@@ -75,15 +75,9 @@ fn refusal(report: Report, reason: Reason, remedy: Option<String>) -> Report {
     let report = report.fields(&Decision::denied(reason).to_object());
     match remedy {
         Some(command) => {
-            report.remark(format!("to mend this, run: {command}")).field("remedy", command)
+            report.remark(format!("to fix this, run: {command}")).field("remedy", command)
         }
         None => report,
-    }
-}
-
-impl From<Reason> for Failure {
-    fn from(reason: Reason) -> Self {
-        Self::Refused { reason, remedy: None }
     }
 }
 
@@ -122,6 +116,7 @@ macro_rules! through_library {
 }
 
 through_library!(
+    Reason,
     store::Error,
     procura::sandbox::Error,
     caveats::Error,

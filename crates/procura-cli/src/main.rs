@@ -117,11 +117,14 @@ fn withheld(error: &clap::Error, words: &[String]) -> Option<&'static str> {
     let is_extra = matches!(error.kind(), ErrorKind::UnknownArgument | ErrorKind::TooManyValues);
     // A key that is pasted without quotes comes as many words.
     if store::has_secret_key(&words.join(" ")) {
-        Some("a secret key was given itself; keep it in a file, and name that")
+        Some(
+            "a secret key was pasted on the command line; keep it in a file, and give the file's \
+             name",
+        )
     } else {
         (is_extra && words.iter().any(is_passphrase)).then_some(
-            "unexpected argument, not shown as it may be a passphrase. No flag takes one: type it \
-             when asked, or give --passphrase-file FILE",
+            "unexpected argument, not shown as it may be a passphrase. No flag takes a \
+             passphrase: type it when asked, or give --passphrase-file FILE",
         )
     }
 }

@@ -19,7 +19,7 @@ pub(crate) fn of(key: &str, file: Option<&Path>) -> Result<Passphrase, Error> {
 }
 
 fn asked(key: String, attempt: u8) -> Result<Passphrase, Error> {
-    let again = if attempt > 1 { "That is not it; try again. " } else { "" };
+    let again = if attempt > 1 { "Wrong passphrase; try again. " } else { "" };
     let prompt = format!("{again}Passphrase for {}: ", Escaped(&key));
     let passphrase = Passphrase::new(typed(&prompt, &format!("{key} is encrypted"))?.as_str());
     let next = move || asked(key, attempt + 1);
@@ -38,7 +38,7 @@ pub(crate) fn new(file: Option<&Path>) -> Result<Passphrase, Error> {
     }
     let first = typed("New passphrase: ", NEED)?;
     let passphrase = Passphrase::new(first.as_str())?;
-    match typed("The same again: ", NEED)? == first {
+    match typed("Repeat the passphrase: ", NEED)? == first {
         true => Ok(passphrase),
         false => Err(Error::Unusable("the two passphrases differ; try again".into())),
     }

@@ -14,7 +14,7 @@ pub(crate) fn keep_off_streams(session: &Session, key: Option<&str>) -> Result<(
 }
 
 pub(crate) fn not_a_stream(file: &Path) -> Result<&Path> {
-    let problem = "the standard streams carry the protocol; name a file in place of `-`";
+    let problem = "stdin and stdout carry the MCP messages; name a file instead of `-`";
     if ["-", "/dev/stdin", "/dev/fd/0"].iter().any(|name| file == *name) {
         Err(Failure::usage(problem))
     } else {

@@ -11,8 +11,8 @@ use crate::{report::Report, trust::Pin};
 pub(crate) fn decision(outcome: Outcome, reasons: &[Reason], suggestion: Option<&Terms>) -> Report {
     let enough =
         suggestion.map(|each| section("these terms would allow it:", terms(&each.to_value())));
-    let hint =
-        "to state its facts, add --profile FILE, or flags such as --read, --cost or --described";
+    let hint = "to say what the call does, add --profile FILE, or flags such as --read, --cost or \
+         --described";
     let undescribed = reasons.iter().any(|reason| reason.code() == Code::Undescribed);
     Report::new(outcome.into())
         .remarks(undescribed.then_some(hint))

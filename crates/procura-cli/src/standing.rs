@@ -18,7 +18,7 @@ pub(crate) fn revoked(
     keys: impl IntoIterator<Item = PublicKey>,
 ) -> BTreeSet<PublicKey> {
     let known = session.procura().and_then(|procura| Ok(procura.revoked_keys(keys)?));
-    known.map_err(Failure::beside_the_question).inspect_err(warn_unread).unwrap_or_default()
+    known.map_err(Failure::into_error).inspect_err(warn_unread).unwrap_or_default()
 }
 
 /// Says that the ledger could not be asked for its revocations.

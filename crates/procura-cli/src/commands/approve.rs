@@ -11,8 +11,9 @@ use crate::report::{self, Report};
 use crate::{flags::Out, session::Session, standing, store::read_object};
 
 /// What the signer of an approval in a file has to know.
-const UNBOUND: &str = "this approves these arguments, wherever their paths lead and whatever they \
-    cost; to see and fix that too, run `procura approve` on the gate's ledger, without a file";
+const UNBOUND: &str = "this approves these arguments, wherever their paths lead and whatever they cost. To review \
+     the resolved paths and the cost too, run `procura approve` on the gate's ledger, without a \
+     file";
 
 /// Review the calls that are waiting for approval.
 ///
@@ -59,7 +60,8 @@ impl Args {
         };
         if let Some(key) = standing::revoked(session, [key.public()]).first() {
             let problem = format!(
-                "{key} is revoked in this ledger, and approves nothing; use another approver's key"
+                "{key} is revoked in this ledger, so it cannot approve; use another approver's \
+                 key"
             );
             return Err(Reason::new(Code::Revoked, problem).into());
         }
@@ -81,7 +83,7 @@ impl Args {
             all.push(view.json().clone());
         }
         Ok(report
-            .remarks(all.is_empty().then_some("no call waits"))
+            .remarks(all.is_empty().then_some("no call is waiting"))
             .field("waiting", Value::from_iter(all)))
     }
 
@@ -109,7 +111,7 @@ impl Args {
                     if complete {
                         "approved: the agent can send it again"
                     } else {
-                        "approved: it waits for others"
+                        "approved: it still needs other approvers"
                     }
                 }
                 Answer::No => {
@@ -122,7 +124,7 @@ impl Args {
         }
         let others = all - calls.len();
         let line = match calls.len() {
-            0 => "no call waits for this key".into(),
+            0 => "no call is waiting for this key".into(),
             asked => format!("approved {} of {asked}", approved.len()),
         };
         Ok(Report::done()
@@ -150,8 +152,11 @@ impl Args {
             false => all.retain(|waiting| waiting.id().to_string().starts_with(start)),
         }
         if self.only.is_some() && all.len() != 1 {
-            let message =
-                format_args!("{} waiting calls have an id that starts so; see --list", all.len());
+            let message = format_args!(
+                "{} waiting calls have an id that starts with this, and --only needs exactly \
+                     one; see --list",
+                all.len()
+            );
             return Err(Reason::new(Code::Mismatch, message).into());
         }
         Ok(all)

@@ -55,7 +55,7 @@ impl Args {
         let failed = |error: AuditError| {
             session.refusal(error.reason(), error.missing_pin(), Timestamp::now())
         };
-        let ledger = session.ledger_to_read().map_err(Failure::beside_the_question);
+        let ledger = session.ledger_to_read().map_err(Failure::into_error);
         let passed = match &self.file {
             Some(file) => {
                 // An export is checked on machines that have no ledger, too.
@@ -87,8 +87,8 @@ impl Args {
 fn by_revoked(receipts: u64) -> Option<String> {
     (receipts > 0).then(|| {
         format!(
-            "warning: {receipts} receipts are from a key that was revoked afterwards; if it was \
-             stolen, only an earlier --head vouches for them"
+            "warning: {receipts} receipts are from a key that was revoked afterwards. If it was \
+             stolen, they could be forged; check them with the --head of an earlier audit"
         )
     })
 }

@@ -123,14 +123,14 @@ fn report(verdict: &Verdict, session: &Session) -> Result {
         return Err(session.refusal(reason.clone(), pin, Timestamp::now()));
     }
     let waits = verdict.outcome() == Outcome::NeedsApproval;
-    let next =
-        "the call waits: an approver runs `procura approve --key SECRET`, then it is sent again";
+    let next = "the call is waiting: have an approver run `procura approve --key SECRET`, then send it \
+         again";
     let report = show::decision(verdict.outcome(), verdict.reasons(), verdict.suggestion());
     let unset = verdict.reasons().iter().any(|each| {
         (each.code(), each.dimension()) == (Code::UnknownFact, Some(Dimension::Generations))
     });
-    let report =
-        report.remarks(unset.then_some("to state it, run: procura conditions --generation N"));
+    let report = report
+        .remarks(unset.then_some("to set the generation, run: procura conditions --generation N"));
     let report = report.remarks(waits.then_some(next)).fields(&verdict.to_object());
     Ok(match verdict.allowed() {
         Some(allowed) => report.field("arguments", allowed.arguments().clone()),

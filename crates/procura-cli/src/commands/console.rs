@@ -26,7 +26,9 @@ impl Args {
                 "the link works once; after a reload, the page asks for the secret. Ctrl-C stops",
             )
             .remarks(
-                self.key.is_none().then_some("it can only look; to approve and revoke, add --key"),
+                self.key
+                    .is_none()
+                    .then_some("the console is view-only; to approve and revoke, add --key"),
             )
             .field("url", console.url())
             .field("link", console.link())

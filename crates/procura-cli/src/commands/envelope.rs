@@ -98,7 +98,7 @@ impl OpenArgs {
             |problem| {
                 Failure::usage(match opened.put_back(&mut ledger.clone()) {
                     Ok(()) => format!("{problem} (the envelope can still be opened)"),
-                    Err(error) => format!("{problem} (have the envelope sealed anew: {error})"),
+                    Err(error) => format!("{problem} (ask the sender to seal it again: {error})"),
                 })
             },
         )

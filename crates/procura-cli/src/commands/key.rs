@@ -48,8 +48,9 @@ impl Args {
             Action::Import { name, file } => {
                 let report = stored(&home, &name, home.import_key(&name, file)?)?;
                 let unused = session.passphrase_file().is_some() && !home.is_encrypted(&name)?;
-                Ok(report
-                    .remarks(unused.then_some("the file is not encrypted, so nor is the copy")))
+                Ok(report.remarks(unused.then_some(
+                    "the file is not encrypted, so the stored copy is not encrypted either",
+                )))
             }
             Action::Show { key } => Ok(shown(home.public_half(&key)?)),
             Action::List => list(&home),

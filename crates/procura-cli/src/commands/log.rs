@@ -2,11 +2,10 @@ use std::{thread, time::Duration};
 
 use procura::{Procura, view};
 
-use crate::caveats::Timestamp;
 use crate::failure::{Failure, Result};
 use crate::gate::{Cursor, Filter, LogEntry};
 use crate::report::{self, Report};
-use crate::{flags, listing::Listing, session::Session, store::Home};
+use crate::{flags::Selection, listing::Listing, session::Session};
 
 /// How often `--follow` looks for more.
 const POLL: Duration = Duration::from_millis(200);
@@ -14,19 +13,18 @@ const POLL: Duration = Duration::from_millis(200);
 /// So many come before those that `--follow` waits for, unless a flag says which.
 const BEFORE_FOLLOWING: usize = 10;
 
-const LEGEND: &str =
-    "a gate signed each line up to its |; what follows is a detail, which is not signed";
-const UNVERIFIED: &str = "warning: no key that is pinned for receipts signed the lines marked \
-                          UNVERIFIED; `procura audit` says why";
+const LEGEND: &str = "in each line, the part before the | is from a signed receipt; the details after it are not \
+     signed";
+const UNVERIFIED: &str = "warning: the lines marked UNVERIFIED were not signed by a key that is pinned for receipts; \
+     `procura audit` says why";
 
 /// Show the calls that agents made, and whether each was allowed.
 ///
 /// There is one line for each decision, oldest first.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// Only calls since this time, or within a duration such as 1h
-    #[arg(long, value_name = "TIME|DURATION", value_parser = flags::moment)]
-    since: Option<Timestamp>,
+    #[command(flatten)]
+    selection: Selection,
     /// Only calls that were denied or needed approval. It includes calls that --observe let through
     /// against the terms
     #[arg(long)]
@@ -34,12 +32,6 @@ pub(crate) struct Args {
     /// Only calls to this tool
     #[arg(long, value_name = "NAME")]
     tool: Option<String>,
-    /// Only calls in this pool. It finds only calls whose details are still kept
-    #[arg(long, value_name = "NAME")]
-    pool: Option<String>,
-    /// Only calls by the agent that was given this --name
-    #[arg(long)]
-    name: Option<String>,
     /// Only the last N calls [default: all, or 10 with --follow and no --since]
     #[arg(long, short = 'n', value_name = "N")]
     last: Option<usize>,
@@ -53,7 +45,7 @@ impl Args {
         let (procura, filter) = (session.procura()?, self.filter()?);
         let (log, listing) = (procura.log()?, Listing::new("calls", session.json, self.follow));
         let mut printer = Printer { listing, json: session.json, any: false, warned: false };
-        let usual = (self.follow && self.since.is_none()).then_some(BEFORE_FOLLOWING);
+        let usual = (self.follow && self.selection.since.is_none()).then_some(BEFORE_FOLLOWING);
         let cursor = match self.last.or(usual) {
             Some(limit) => {
                 let (latest, cursor) = log.recent(&filter, limit)?;
@@ -69,7 +61,10 @@ impl Args {
             false => Ok(()),
         });
         let nothing = match filter == Filter::new() && self.last != Some(0) {
-            true => "the ledger holds no receipts; `procura guard` and `procura run` record theirs",
+            true => {
+                "the ledger holds no receipts yet; `procura guard` and `procura run` record \
+                 their calls there"
+            }
             false => "no call matches",
         };
         let remark = (!printer.any && !printer.json && !self.follow).then_some(nothing);
@@ -77,11 +72,8 @@ impl Args {
     }
 
     fn filter(&self) -> Result<Filter> {
-        let pool = self.pool.as_deref().map(Home::pool_name).transpose()?;
-        let filter = self.since.into_iter().fold(Filter::new(), Filter::since);
+        let filter = self.selection.filter()?;
         let filter = self.tool.as_deref().into_iter().fold(filter, Filter::tool);
-        let filter = self.name.as_deref().into_iter().fold(filter, Filter::name);
-        let filter = pool.as_deref().into_iter().fold(filter, Filter::pool);
         Ok(if self.denied { filter.denied() } else { filter })
     }
 }

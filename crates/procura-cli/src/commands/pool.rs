@@ -53,7 +53,8 @@ impl Args {
                 let pool = procura.pool(&name)?;
                 pool.remove()?;
                 Ok(done(&pool, "removed").remark(
-                    "what it spent counts against a new pool of this name, until that is reset",
+                    "its counters are kept, so a new pool of this name starts with what this one \
+                     spent; `procura pool reset` clears them",
                 ))
             }
         }

@@ -43,7 +43,9 @@ impl Args {
             Some(name) => {
                 format!("the guard needs no draft here: it has the profile {name} built in")
             }
-            None => "these are guesses; check each, then give the file to guard --profile".into(),
+            None => "this draft is a set of guesses; check each tool, then give the file to guard \
+                 --profile"
+                .into(),
         };
         Ok(Report::text(&draft_profile(&tools)).remark(advice))
     }

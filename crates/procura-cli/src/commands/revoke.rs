@@ -108,12 +108,15 @@ impl RevokeArgs {
         let partial =
             matches!(target, Target::Key(other) if !effects.iter().any(|it| it.bars(&other, &[])));
         let remedy = match trust.pin_for(&key.public(), Purpose::Revoke, now) {
-            Ok(_) => "revoke with that key itself or another revoker's, since it succeeds yours",
+            Ok(_) => {
+                "revoke with that key itself or another revoker's, since your key was rotated to \
+                 it"
+            }
             Err(_) => "pin your key for \"revoke\" and revoke again",
         };
         let scope = format!(
-            "this holds only in chains where your key issued at or above that one; to make it hold \
-             everywhere, {remedy}"
+            "this applies only to credentials in which the revoked key got its authority from \
+             yours; to make it apply everywhere, {remedy}"
         );
         let said = format!("{} {target}", if new { "revoked" } else { "already revoked:" });
         let report = match self.out.is_some_and(|file| file == *"-") {
@@ -191,8 +194,8 @@ fn import(session: &Session, input: &store::Input) -> Result {
         .remarks(flags::unpinned(imported.unpinned))
         .remarks((imported.ignored > 0).then(|| {
             format!(
-                "warning: left out {} whose signers are revoked in this ledger; revoke again, with \
-                 another key, what should stay revoked",
+                "warning: left out {} whose signers are revoked in this ledger; if their targets \
+                 should stay revoked, revoke them again with another key",
                 imported.ignored
             )
         }))

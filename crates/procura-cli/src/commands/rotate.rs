@@ -45,8 +45,8 @@ impl Sign {
         }
         if let Some(key) = standing::revoked(session, [old.public(), new.public()]).first() {
             let problem = format!(
-                "{key} is revoked in this ledger, and takes part in no rotation; pin a fresh key \
-                 with `procura trust add`"
+                "{key} is revoked in this ledger, so it cannot be part of a rotation; pin a \
+                 fresh key with `procura trust add`"
             );
             return Err(Reason::new(Code::Revoked, problem).into());
         }
@@ -54,8 +54,8 @@ impl Sign {
         let rival = pins.successor_of(&old.public()).filter(|key| *key != new.public());
         let rival = rival.map(|key| {
             format!(
-                "warning: the old key was already rotated to {key}; whoever applied that refuses \
-                 this one, unless given --instead-of {key}"
+                "warning: the old key was already rotated to {key}; where that rotation was \
+                 applied, `trust rotate` refuses this one unless given --instead-of {key}"
             )
         });
         let handover = Handover::prepare(old.public(), new.public(), self.grace, Timestamp::now())?;
@@ -63,8 +63,11 @@ impl Sign {
         let end = rotation.handover().grace_end();
         let report = self.out.object(&rotation, rotation.id())?;
         Ok(described(report, rotation.handover())
-            .remark(format!("the old key's grace ends at {end}"))
-            .remark("no pin has moved yet; run `procura trust rotate FILE` wherever it is pinned")
+            .remark(format!("the old key's grace period ends at {end}"))
+            .remark(
+                "no pin has moved yet; run `procura trust rotate FILE` wherever the old key is \
+                 pinned",
+            )
             .remarks(rival)
             .field("grace_end", end))
     }
@@ -105,8 +108,8 @@ pub(super) fn check_grace(pin: &Pin, until: Option<Timestamp>, grants: bool) -> 
         return Ok(());
     }
     Err(Failure::usage(format_args!(
-        "{key} was rotated to {successor}, and counts no later than {end}; to trust it afresh all \
-         the same, first run `procura trust remove {key}`",
+        "{key} was rotated to {successor}, so its pin cannot last beyond {end}; to trust it \
+         again anyway, first run `procura trust remove {key}`",
         key = pin.key()
     )))
 }

@@ -7,11 +7,12 @@ use procura::sandbox::{ENDED, Granted, Kernel, Outer, Program};
 use procura::{Authority, Lease, Procura};
 
 use super::pool::warn_of_widening;
-use crate::caveats::{Code, Label, Object, Terms, Value};
+use crate::caveats::{Code, Object, Terms};
 use crate::cert::Credential;
 use crate::failure::{Failure, Result};
-use crate::flags::{Details, Follow, SandboxArgs, TermsArgs};
-use crate::report::{self, Report};
+use crate::flags::{Details, Follow, SandboxArgs, TermsArgs, own_audience};
+use crate::relay::remark;
+use crate::report::Report;
 use crate::session::Session;
 use crate::store::{self, Home, read_object};
 
@@ -86,7 +87,7 @@ impl Args {
         }
         let kernel = thread::spawn(Kernel::probe);
         let (terms, program) = (self.terms.read(session)?, self.program()?);
-        let audience = audience(&terms)?;
+        let audience = own_audience(&terms, "sandbox", AUDIENCE)?;
         let procura = session
             .passphrase_file()
             .into_iter()
@@ -118,9 +119,9 @@ impl Args {
             }
         };
         let credential = authority.pool_credential().unwrap_or(authority.credential()).clone();
-        let kernel = kernel
-            .join()
-            .map_err(|_| Failure::usage("cannot look at what the kernel offers"))??;
+        let kernel = kernel.join().map_err(|_| {
+            Failure::usage("cannot find out which sandbox features the kernel has")
+        })??;
         let sandbox = authority.sandbox(program, kernel)?.with_remarks(remark);
         if self.explain {
             return Ok(explanation(&sandbox.plan().to_string(), &sandbox.plan().to_object()));
@@ -132,12 +133,14 @@ impl Args {
     fn start_inside(&self, outer: &Outer, terms: &Terms, program: &Program) -> Result {
         if self.credential.is_some() {
             return Err(Failure::usage(
-                "inside a sandbox, give terms: its own credential is delegated",
+                "inside a sandbox, give terms instead of --credential; they narrow the sandbox's \
+                 own credential",
             ));
         }
         if self.pool.is_some() {
             return Err(Failure::usage(
-                "inside a sandbox, leave out --pool: what is delegated draws on the outer limits",
+                "inside a sandbox, leave out --pool: the program already shares the outer \
+                 sandbox's limits",
             ));
         }
         let mut instead = None;
@@ -172,16 +175,4 @@ impl Args {
 
 fn explanation(text: &str, plan: &Object) -> Report {
     Report::done().lines(text.lines()).fields(plan)
-}
-
-fn audience(terms: &Terms) -> Result<Label> {
-    match terms.to_value().get("audience").and_then(Value::as_list) {
-        None => Ok(AUDIENCE.parse()?),
-        Some([Value::Text(name)]) => Ok(name.parse()?),
-        Some(_) => Err(Failure::usage("--audience is the sandbox's own name; give one")),
-    }
-}
-
-fn remark(text: &str) {
-    report::print_remarks([format!("procura: {text}")]);
 }

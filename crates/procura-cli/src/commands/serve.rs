@@ -88,8 +88,9 @@ impl Args {
         let facts = server.bounded_facts();
         let blind = (self.profile.is_none() && !facts.is_empty()).then(|| {
             format!(
-                "there is no --profile, so this service denies as undescribed any call under a \
-                 grant with a bound on {}; give one, unless it only grants",
+                "there is no --profile, so this service cannot tell what a call does. It denies, \
+                 as undescribed, any call under a grant with a bound on {}; give a profile, \
+                 unless the service only grants credentials",
                 show::joined(facts)
             )
         });

@@ -2,24 +2,17 @@ use std::path::{Path, PathBuf};
 
 use procura::Suggestion;
 
-use crate::caveats::{AbsolutePath, Timestamp, Value};
+use crate::caveats::{AbsolutePath, Value};
 use crate::failure::Result;
-use crate::gate::{Filter, Resolver};
-use crate::store::{self, Home};
-use crate::{flags, report::Report, session::Session};
+use crate::gate::Resolver;
+use crate::store;
+use crate::{flags::Selection, report::Report, session::Session};
 
 /// Suggest terms that allow the calls that `guard --observe` recorded
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// Only calls since this time, or within a duration such as 1h
-    #[arg(long, value_name = "TIME|DURATION", value_parser = flags::moment)]
-    since: Option<Timestamp>,
-    /// Only calls in this pool
-    #[arg(long, value_name = "NAME")]
-    pool: Option<String>,
-    /// Only calls by the agent that was given this --name
-    #[arg(long)]
-    name: Option<String>,
+    #[command(flatten)]
+    selection: Selection,
     /// Write the terms to this file, instead of stdout
     #[arg(long, short, value_name = "TERMS.toml")]
     out: Option<PathBuf>,
@@ -27,10 +20,7 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self, session: &Session) -> Result {
-        let pool = self.pool.as_deref().map(Home::pool_name).transpose()?;
-        let filter = self.since.into_iter().fold(Filter::new(), Filter::since);
-        let filter = self.name.as_deref().into_iter().fold(filter, Filter::name);
-        let filter = pool.as_deref().into_iter().fold(filter, Filter::pool);
+        let filter = self.selection.filter()?;
         let suggestion = session.procura()?.suggest(&filter)?;
         let (text, warnings) = (suggestion.to_string(), suggestion.warnings());
         let report = match self.out.as_ref().filter(|file| *file != "-") {
@@ -44,9 +34,9 @@ impl Args {
                     ))
                     .remarks(granted_folder(&suggestion, file, session).map(|folder| {
                         format!(
-                            "warning: the file is in {folder}, which it grants; a guard keeps its \
-                             terms out of reach, so searches and git tools there would be denied. \
-                             Move it elsewhere"
+                            "warning: the file is in {folder}, which it grants. A guard protects \
+                             its terms file, so it would deny searches and git tools in that \
+                             folder. Move the file elsewhere"
                         )
                     }))
             }

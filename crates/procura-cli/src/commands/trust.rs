@@ -100,13 +100,14 @@ impl Add {
         let ceiling = self.ceiling.as_ref().map(|file| self.paths.read_terms(session, file));
         let ceiling = ceiling.transpose()?;
         let before = home.trust()?;
-        let afresh = list.keys().filter(|(key, _)| before.get(key).is_none()).filter_map(|(key, _)| {
-            let successor = before.successor_of(&key)?;
-            Some(format!(
-                "warning: {key} was rotated to {successor}; this trusts it afresh, and its earlier \
-                 ceiling and expiry do not come back"
-            ))
-        });
+        let afresh =
+            list.keys().filter(|(key, _)| before.get(key).is_none()).filter_map(|(key, _)| {
+                let successor = before.successor_of(&key)?;
+                Some(format!(
+                    "warning: {key} was rotated to {successor}; this trusts it again, without its \
+                 earlier ceiling and expiry"
+                ))
+            });
         let changes = home.update_trust(|trust| {
             // A key that is refused must leave those before it unpinned.
             let mut next = trust.clone();

@@ -107,9 +107,10 @@ pub(super) fn trusting<T>(
 pub(crate) fn unpinned(count: usize) -> Option<String> {
     (count > 0).then(|| {
         format!(
-            "revocations whose signers are not pinned here for \"revoke\": {count}. They hold only \
-             in chains where the signer is the holder or an issuer; pin every revoker that the \
-             publisher pins (`procura revocations list` shows the signers)"
+            "revocations whose signers are not pinned here for \"revoke\": {count}. Each applies \
+             only to credentials that its signer holds or issued. To apply them everywhere, pin \
+             every revoker that the publisher pins (`procura revocations list` shows the \
+             signers)"
         )
     })
 }

@@ -73,7 +73,7 @@ pub(crate) fn is_url(word: &str) -> bool {
 fn expect_command(command: &[String]) -> Result<()> {
     match command.first().is_some_and(|word| is_url(word)) {
         true => Err(Failure::usage(
-            "the server is a URL, and no command; give it as --url URL, with no `--` before it",
+            "the server is a URL, not a command; give it as --url URL, with no `--` before it",
         )),
         false => Ok(()),
     }

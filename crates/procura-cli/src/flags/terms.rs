@@ -6,7 +6,9 @@ use procura::PathChecker;
 use super::term_table::{GRANTED, TermTable};
 use super::{dates, slips::Sparing, warn};
 use crate::caveats::config::{ConfigError, Step};
-use crate::caveats::{self, Code, Effective, Literal, Lookup, Object, Terms, Timestamp, Value};
+use crate::caveats::{
+    self, Code, Effective, Label, Literal, Lookup, Object, Terms, Timestamp, Value,
+};
 use crate::failure::{Failure, Result};
 use crate::{gate::LiteralPaths, report, session::Session, store::Document};
 
@@ -98,7 +100,7 @@ impl TermsArgs {
         let base = suggested.to_value().as_object().cloned().unwrap_or_default();
         let merged = Terms::merge_tables(base, &self.flags.0).into();
         let wanted = Paths { literal_paths: true }.terms(session, None, |lookup| {
-            Terms::from_value(&merged, lookup).map_err(|error| in_flag(&error))
+            Terms::from_value(&merged, lookup).map_err(|error| in_flag(&error, &merged))
         });
         Ok((wanted?, Some(suggested)))
     }
@@ -121,7 +123,7 @@ impl TermsArgs {
                 };
                 file.as_ref()
                     .filter(in_file)
-                    .map_or_else(|| in_flag(&error), |file| file.error(&error).into())
+                    .map_or_else(|| in_flag(&error, &merged), |file| file.error(&error).into())
             })
         })
     }
@@ -183,6 +185,17 @@ pub(crate) fn expect_grant(terms: &Terms) -> Result<()> {
     }
 }
 
+/// The name of a guard or a sandbox (its `kind`) as an audience: the one in `terms`, or `default`.
+pub(crate) fn own_audience(terms: &Terms, kind: &str, default: &str) -> Result<Label> {
+    match terms.to_value().get("audience").and_then(Value::as_list) {
+        None => Ok(default.parse()?),
+        Some([Value::Text(name)]) => Ok(name.parse()?),
+        Some(_) => {
+            Err(Failure::usage(format_args!("--audience is the {kind}'s own name; give one")))
+        }
+    }
+}
+
 /// What to do about a decision that suggests no terms.
 fn unsuggested(decision: &Document) -> Failure {
     let reasons = decision.value().get("reasons").and_then(Value::as_list).unwrap_or_default();
@@ -191,16 +204,19 @@ fn unsuggested(decision: &Document) -> Failure {
     };
     let remedy = match reasons.iter().any(is_spent) {
         true => {
-            "a limit is used up. If it was the grant's own, ask again with flags such as --tool and \
-             --budget; if it is the issuer's, all its grants share it, and only its operator can help"
+            "a limit is used up. If it is your credential's own limit, ask again with flags such \
+             as --tool and --budget. If it is the issuer's limit, all its grants share it, and \
+             only its operator can help"
         }
-        false => "see its reasons, and if other terms would mend them, ask for those with flags",
+        false => {
+            "see its reasons, and if other terms would allow the call, ask for those with flags"
+        }
     };
     Failure::usage(format_args!("--terms: this decision suggests no terms; {remedy}"))
 }
 
 /// Says which flag is wrong, in the words that the user typed.
-fn in_flag(error: &ConfigError) -> Failure {
+fn in_flag(error: &ConfigError, terms: &Value) -> Failure {
     let keys = error.path().iter().filter_map(|step| match step {
         Step::Key(key) => Some(key.as_str()),
         Step::Index(_) => None,
@@ -210,13 +226,25 @@ fn in_flag(error: &ConfigError) -> Failure {
         ["tool", tool, flag] => format!("{flag} {tool}"),
         keys => keys.join(" "),
     };
-    let problem = error.problem();
-    let how = if problem.starts_with("name an approver as well") {
-        ", with --approver or, for a guard, --ask"
-    } else if flag == "except-name" && problem.contains("has no `/`") {
-        ", or the name alone: .env for **/.env, and node_modules for node_modules/"
-    } else {
-        ""
-    };
-    Failure::usage(format_args!("--{flag}: {problem}{how}"))
+    let hint = hint(&flag, error.path(), terms);
+    Failure::usage(format_args!("--{flag}: {}{hint}", error.problem()))
+}
+
+/// More of a remedy than the library can give, which knows no flags. `path` leads to the bad value.
+fn hint(flag: &str, path: &[Step], terms: &Value) -> &'static str {
+    let value = path.iter().try_fold(terms, |value, step| match step {
+        Step::Key(key) => value.get(key),
+        Step::Index(at) => value.as_list()?.get(*at),
+    });
+    match flag {
+        "approvals" | "approve-tool" | "approve-above-risk" | "approve-above-cost"
+            if terms.get("approver").is_none() =>
+        {
+            ", with --approver or, for a guard, --ask"
+        }
+        "except-name" if value.and_then(Value::as_str).is_some_and(|name| name.contains('/')) => {
+            ", or the name alone: .env for **/.env, and node_modules for node_modules/"
+        }
+        _ => "",
+    }
 }

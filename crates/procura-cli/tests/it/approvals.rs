@@ -17,7 +17,7 @@ fn a_call_waits_and_passes_once_after_its_approval() {
     );
     assert_eq!(here.json("approve --list")["waiting"][0]["arguments"]["to"], "bob\u{202e}");
 
-    assert_eq!(here.ok("approve --key root --yes"), "no call waits for this key");
+    assert_eq!(here.ok("approve --key root --yes"), "no call is waiting for this key");
     here.run(authorize).exits(3);
     let shown = here.run("approve --key sub --yes").exits(0).stderr;
     assert!(
@@ -161,7 +161,7 @@ fn the_ceilings_new_approver_is_asked_and_a_revoked_one_is_refused() {
     name("sub");
     here.run(&here.fresh("")).exits(3);
     name("owner");
-    assert_eq!(here.ok("approve --key sub --yes"), "no call waits for this key");
+    assert_eq!(here.ok("approve --key sub --yes"), "no call is waiting for this key");
     assert_eq!(here.ok("approve --key owner --yes"), "approved 1 of 1");
     here.ok(&here.fresh(""));
 

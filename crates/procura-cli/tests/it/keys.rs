@@ -75,7 +75,7 @@ fn a_passphrase_comes_from_a_file_and_never_from_a_flag() {
     for command in ["guard", "present"] {
         for flags in ["--key -", "--key locked --passphrase-file -", "--key /dev/stdin"] {
             let words = format!("{command} --credential a --audience shop {flags} -- true");
-            here.misused(&words, "carry the protocol");
+            here.misused(&words, "carry the MCP messages");
         }
     }
 }

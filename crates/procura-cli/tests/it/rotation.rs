@@ -101,7 +101,7 @@ fn revoke_says_truly_where_a_keys_revocation_holds() {
     here.ok("trust add root --for revoke");
     here.ok("trust rotate r");
     let remarks = |words: &str| here.run(&format!("revoke {words}")).exits(0).stderr;
-    assert!(remarks("--key root --public next").contains("since it succeeds yours"));
+    assert!(remarks("--key root --public next").contains("since your key was rotated to it"));
     assert!(remarks("--key sub --public agent").contains("pin your key"));
     here.ok("trust remove next --for revoke");
     assert_eq!(remarks("--key next --public root"), "");

@@ -113,3 +113,20 @@ fn a_backslash_in_a_rule_is_explained() {
     here.misused(&format!(r#"{issue} 't:a={{regex=".*\.md"}}'"#), "double it");
     here.ok(&format!(r#"{issue} 't:a={{regex=".*\\.md"}}'"#));
 }
+
+#[test]
+fn a_hint_about_flags_comes_only_where_it_would_help() {
+    let here = Sandbox::new();
+    for (terms, hint, helps) in [
+        ("--approve-tool t", "with --approver", true),
+        ("--approve-above-cost '5 USD'", "with --approver", true),
+        ("--approver root --approve-above-cost 5", "with --approver", false),
+        // This rule needs an approver of its own, which --approver would not give it.
+        (r#"--approval '{approve-tool="t"}'"#, "with --approver", false),
+        ("--except-name .env --except-name a/b", "the name alone", true),
+        ("--except-name .. --except-name a/b", "the name alone", false),
+    ] {
+        let said = here.run(&format!("issue --key root --to agent --all {terms}")).exits(2).stderr;
+        assert_eq!(said.contains(hint), helps, "{terms}: {said}");
+    }
+}

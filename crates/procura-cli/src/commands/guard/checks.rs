@@ -3,10 +3,10 @@
 use procura::ClientApprover;
 
 use super::{GuardArgs, kernel};
-use crate::caveats::{Label, Literal, Object, PublicKey, SecretKey, Terms, Value};
+use crate::caveats::{Label, Literal, Object, PublicKey, SecretKey, Terms};
 use crate::cert::Credential;
 use crate::failure::{Failure, Result};
-use crate::flags::expect_grant;
+use crate::flags::{expect_grant, own_audience};
 use crate::relay::{keep_off_streams, not_a_stream};
 use crate::session::Session;
 use crate::store::{Home, read_object};
@@ -40,7 +40,7 @@ impl GuardArgs {
         if is_implied {
             terms = terms.all();
         }
-        let audience = audience(&terms)?;
+        let audience = own_audience(&terms, "guard", AUDIENCE)?;
         let only_audience = [Terms::new(), Terms::new().audience(audience.as_str())?];
         match (only_audience.contains(&terms), self.require_proof || self.credential.is_some()) {
             _ if self.sandbox && self.remote.url().is_some() => Err(
@@ -161,13 +161,5 @@ impl GuardArgs {
             expect_grant(&terms)?;
         }
         Ok(is_implied)
-    }
-}
-
-fn audience(terms: &Terms) -> Result<Label> {
-    match terms.to_value().get("audience").and_then(Value::as_list) {
-        None => Ok(AUDIENCE.parse()?),
-        Some([Value::Text(name)]) => Ok(name.parse()?),
-        Some(_) => Err(Failure::usage("--audience is the guard's own name; give one")),
     }
 }

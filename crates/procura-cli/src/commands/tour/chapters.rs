@@ -26,7 +26,10 @@ fn grant(tour: &mut Tour) -> Result<()> {
     tour.run(Done, "key new root")?;
     tour.run(Done, "key new planner")?;
     tour.run(Done, "key new reader")?;
-    tour.say("The planner may work in the project for an hour, and delegate once.")?;
+    tour.say(
+        "Give the planner a credential: it may work in the project for an hour, and delegate \
+         once.",
+    )?;
     tour.run(
         Done,
         "issue --key root --to planner --name planner --read app --write app --except app/.env \
@@ -35,21 +38,25 @@ fn grant(tour: &mut Tour) -> Result<()> {
 }
 
 fn trust(tour: &mut Tour) -> Result<()> {
-    tour.say("A service trusts nobody until it pins a root key.")?;
+    tour.say(
+        "A service accepts a credential only after it has pinned (chosen to trust) the root key.",
+    )?;
     tour.run(Denied, "verify planner.cred")?;
     tour.run(Done, "trust add root")?;
     tour.run(Done, "verify planner.cred")
 }
 
 fn delegate(tour: &mut Tour) -> Result<()> {
-    tour.say("The planner hands a sub-agent less than it has, and needs nobody's help for that.")?;
+    tour.say(
+        "The planner gives a sub-agent part of its access. That takes only the planner's own key.",
+    )?;
     tour.run(
         Done,
         "delegate --key planner --credential planner.cred --to reader --name reader \
          --read app/docs --ttl 15m --out reader.cred",
     )?;
     tour.run(Done, "inspect reader.cred")?;
-    tour.say("It cannot hand on more.")?;
+    tour.say("The planner cannot delegate more than it has.")?;
     tour.run(Denied, "delegate --key planner --credential planner.cred --to reader --read /")
 }
 
@@ -57,7 +64,7 @@ fn check(tour: &mut Tour) -> Result<()> {
     tour.say("The reader may read the guide, and may not change it.")?;
     tour.run(Done, "check reader.cred --tool read_file --read app/docs/guide.md")?;
     tour.run(Denied, "check reader.cred --tool write_file --write app/docs/guide.md")?;
-    tour.say("A path counts for where it leads, so a link is no way to the secret.")?;
+    tour.say("Symlinks are resolved before the check, so a link to the secret is denied too.")?;
     tour.link("../.env", "app/docs/notes.md")?;
     tour.run(Denied, "check reader.cred --tool read_file --read app/docs/notes.md")
 }
@@ -76,7 +83,10 @@ fn handshake(tour: &mut Tour) -> Result<()> {
         "offer request.txt --key planner --credential planner.cred --policy policy.toml \
          --out offer.txt",
     )?;
-    tour.say("The visitor is told what was cut, and accepts. Only then is anything granted.")?;
+    tour.say(
+        "The visitor sees that the offer is less than it asked for, and accepts. The planner \
+         then signs.",
+    )?;
     tour.run(Done, "accept offer.txt --key visitor --request request.txt --out acceptance.txt")?;
     tour.run(Done, "grant acceptance.txt --key planner --out visitor.cred")?;
     tour.run(Done, "verify visitor.cred --offer offer.txt")?;
@@ -96,10 +106,12 @@ fn budget(tour: &mut Tour) -> Result<()> {
             ),
         )?;
     }
-    tour.say("An agent signs each call, and the shop's gate decides it. A call is good once.")?;
+    tour.say(
+        "An agent signs each call, and the shop allows or denies it. A call cannot be used twice.",
+    )?;
     refund(tour, "east", 60, Done)?;
     tour.run(Denied, AUTHORIZE)?;
-    tour.say("The two share the planner's budget, so the other finds only 40 USD left.")?;
+    tour.say("Both sub-agents share the planner's budget, so west finds only 40 USD left.")?;
     refund(tour, "west", 60, Denied)?;
     refund(tour, "west", 30, Done)?;
     tour.run(Done, "status west.cred")
@@ -109,7 +121,7 @@ fn revoke(tour: &mut Tour) -> Result<()> {
     tour.say("Revoking the planner's certificate stops all its sub-agents, from the next call.")?;
     tour.run(Done, "revoke refunds.cred --key root --reason finished")?;
     refund(tour, "east", 5, Denied)?;
-    tour.say("Each decision has left a signed receipt.")?;
+    tour.say("Each decision left a signed receipt in the ledger. An audit checks them all.")?;
     tour.run(Done, "audit --credential refunds.cred")
 }
 
@@ -120,11 +132,11 @@ fn sandbox(tour: &mut Tour) -> Result<()> {
             .say(&format!("This chapter is skipped, since no sandbox starts here: {cause}"));
     }
     tour.say(
-        "So far each service asked before it acted. A program that never asks gets a sandbox.",
+        "So far, a service checked each call. A sandbox confines a program that checks nothing.",
     )?;
-    tour.say("The kernel keeps this one from the secret, by its name or through the link.")?;
+    tour.say("The kernel stops `cat` from reading the secret, directly or through the symlink.")?;
     tour.run(Denied, &format!("{RUN} -- cat app/.env app/docs/notes.md"))?;
-    tour.say("It can read what it was granted.")?;
+    tour.say("It can still read the folder that it was granted.")?;
     tour.run(Done, &format!("{RUN} -- cat app/docs/guide.md"))?;
     tour.say("`procura guard --sandbox` does the same for an MCP server.")
 }

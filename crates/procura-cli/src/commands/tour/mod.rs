@@ -30,7 +30,9 @@ impl Args {
             }
         };
         let mut tour = Tour { folder, quiet: session.json, steps: Vec::new() };
-        tour.say("The tour keeps its keys and pins in its own folder, and never touches yours.")?;
+        tour.say(
+            "The tour keeps its keys and its ledger in its own folder, and never touches yours.",
+        )?;
         tour.shell(format!("cd {}", quoted(&tour.folder.to_string_lossy())))?;
         tour.shell("export PROCURA_HOME=\"$PWD/home\"")?;
         for (number, (title, chapter)) in (1..).zip(chapters::ALL) {
@@ -38,7 +40,7 @@ impl Args {
             chapter(&mut tour)?;
         }
         tour.say(match self.dir {
-            Some(_) => "That is the tour. Its files are still there, to try more.",
+            Some(_) => "That is the tour. Its files are still there, so you can try more commands.",
             None => "That is the tour. Its folder is removed; `procura tour DIR` keeps one.",
         })?;
         let folder = tour.folder.display().to_string();

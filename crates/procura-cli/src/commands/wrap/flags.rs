@@ -36,7 +36,8 @@ impl GuardFlags {
         let mut flags = self.0;
         if let Some(flag) = flags.iter().find(|flag| NOT_FOR_ENTRIES.contains(&flag.name)) {
             let problem = format!(
-                "wrap takes no --{}, since the entry says how the client reaches its server",
+                "wrap takes no --{}, since the config already says how the client reaches each \
+                 server",
                 flag.name
             );
             return Err(Failure::usage(problem));
@@ -65,8 +66,8 @@ impl GuardFlags {
 
         if session.ledger_named().is_some_and(passwords::may_hold_one) {
             return Err(Failure::usage(
-                "the ledger's URL may hold a password, and a config is no place for one; give wrap no \
-             ledger, and give the client PROCURA_LEDGER",
+                "the ledger's URL may hold a password, which must not be written into a config; \
+                 run wrap without a ledger, and set PROCURA_LEDGER in the client's environment",
             ));
         }
         let passphrase = session.passphrase_file().map(|file| file.to_string_lossy());

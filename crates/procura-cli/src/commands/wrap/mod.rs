@@ -57,9 +57,10 @@ impl WrapArgs {
         let names = &self.config.names;
         let wrapper = if self.replace || !names.is_empty() { wrapper.replacing() } else { wrapper };
         let edited = wrapper.wrap(file.text(), names);
-        let report = self.config.finish(file, edited, ["wrapped", "guarded so already"])?;
+        let report = self.config.finish(file, edited, ["wrapped", "already has these flags"])?;
         Ok(report.remarks(env::var_os("PROCURA_HOME").map(|_| {
-            "PROCURA_HOME is set here; the guards use this home only if the client gives it to them"
+            "PROCURA_HOME is set here; the guards will use it only if the client's environment \
+             sets it too"
         })))
     }
 }
@@ -125,7 +126,10 @@ fn own_path() -> Result<String> {
     let path = linked.unwrap_or(own);
     let is_named = path.file_name().is_some_and(|name| name.to_string_lossy().contains("procura"));
     (path.to_str().filter(|_| is_named).map(String::from)).ok_or_else(|| {
-        Failure::usage("unwrap would not know this program by its path; install it as `procura`")
+        Failure::usage(
+            "this program's file name does not contain \"procura\", so unwrap would not \
+             recognise it; install it as `procura`",
+        )
     })
 }
 
@@ -137,7 +141,7 @@ fn lines(server: &Change, [changed, unchanged]: [&str; 2]) -> Vec<String> {
             format!("  - {}", command_line(&server.before)),
             format!("  + {}", command_line(&server.after)),
         ],
-        Outcome::Left(reason) => vec![format!("{name}: left, since {reason}")],
+        Outcome::Left(reason) => vec![format!("{name}: skipped, since {reason}")],
         _ => vec![format!("{name}: {unchanged}")],
     };
     lines.extend(server.notes.iter().map(|note| format!("  note: {note}")));

@@ -144,7 +144,10 @@ fn suggest_writes_what_terms_reads_and_leaves_out_what_was_denied() {
     );
 
     assert!(
-        here.run("suggest --out docs/terms.toml").exits(0).stderr.contains("Move it elsewhere")
+        here.run("suggest --out docs/terms.toml")
+            .exits(0)
+            .stderr
+            .contains("Move the file elsewhere")
     );
     here.misused("suggest --since 2100-01-01", "no call to learn from");
 }
