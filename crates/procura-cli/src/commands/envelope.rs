@@ -17,6 +17,10 @@ use crate::{cert::Agent, flags::Out, report::Report, session::Session, standing}
 /// Sign a file as a message to an agent or a topic (it is not encrypted)
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("recipient").required(true))]
+#[command(
+    override_usage = "procura seal [OPTIONS] <FILE> --key <SECRET> --credential <FILE>\n            \
+                            (--to <PUBLIC> | --topic <NAME>)"
+)]
 pub(crate) struct SealArgs {
     /// The payload: any bytes, up to 16 MiB
     file: PathBuf,

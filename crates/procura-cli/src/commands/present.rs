@@ -11,6 +11,8 @@ use crate::{caveats::Label, cert::Agent, session::Session, store::read_object};
 ///
 /// The client needs no change. It starts this command in place of the server.
 #[derive(Debug, clap::Args)]
+#[command(override_usage = "procura present [OPTIONS] --credential <FILE> --key <SECRET> \
+                            --audience <NAME>\n               (--url <URL> | -- <SERVER>...)")]
 pub(crate) struct Args {
     /// The credential to present
     #[arg(long, value_name = "FILE")]

@@ -31,8 +31,8 @@ pub(super) const ALL: &[Page] = &[
                    all tool read write net except-name max-calls approve-tool", &[
         ("Let a file server read ./docs and nothing else",
          "procura guard --sandbox --read ./docs -- npx -y @modelcontextprotocol/server-filesystem ."),
-        ("Allow every tool, but ask the user before each write_file",
-         "procura guard --all --ask --approve-tool write_file\n-- npx -y @modelcontextprotocol/server-filesystem ."),
+        ("Allow every tool, but ask the user before each call",
+         "procura guard --all --ask -- npx -y @modelcontextprotocol/server-filesystem ."),
         ("Allow only the read-only tools of a remote server",
          "procura guard --read-only --url https://mcp.example.com/mcp"),
     ]),

@@ -74,7 +74,8 @@ fn short_help_fits_a_screen_and_points_to_the_rest() {
 }
 
 /// Each command after those whose files it needs. A step that starts with `$` only sets the scene.
-const STORY: &str = "key new; $ for k in reader root2 ssh; do procura key new $k; done
+const STORY: &str = "key new
+    $ for k in reader root2 ssh; do procura key new $k; done
     $ mkdir ~/.ssh && mv $PROCURA_HOME/keys/ssh.pem ~/.ssh/id_ed25519
     key import; key show; key list; trust add; trust list; issue; delegate; inspect; verify; check
     call; authorize; settle; status; request; offer; accept; grant; serve; ask; seal; open

@@ -166,6 +166,9 @@ fn a_server_that_is_left_is_a_warning_unless_it_was_named() {
     here.run("wrap c.json --all --server a --server old").exits(2);
     assert_eq!(entry(&here, "a")["command"], "a");
     let run = here.run("wrap c.json --all").exits(0);
-    assert!(run.stdout.contains("old: left, since") && run.stderr.contains("1 of 2"), "{run:?}");
+    assert!(
+        run.stdout.contains("old: left unchanged, since") && run.stderr.contains("1 of 2"),
+        "{run:?}"
+    );
     assert_ne!(entry(&here, "a")["command"], "a");
 }

@@ -36,8 +36,8 @@ pub(crate) struct GuardArgs {
     /// server needs no profile
     #[arg(long)]
     sandbox: bool,
-    /// Allow only tools that change nothing. The profile says which those are, or else the server
-    /// does. Without --sandbox, this trusts the server
+    /// Allow only tools that are marked read-only. The mark comes from the profile, or else from
+    /// the server. Without --sandbox, this trusts the server
     #[arg(long)]
     read_only: bool,
     /// Ask the user for approval, in the MCP client. Every call needs it, unless --approve-tool or

@@ -141,7 +141,7 @@ fn lines(server: &Change, [changed, unchanged]: [&str; 2]) -> Vec<String> {
             format!("  - {}", command_line(&server.before)),
             format!("  + {}", command_line(&server.after)),
         ],
-        Outcome::Left(reason) => vec![format!("{name}: skipped, since {reason}")],
+        Outcome::Left(reason) => vec![format!("{name}: left unchanged, since {reason}")],
         _ => vec![format!("{name}: {unchanged}")],
     };
     lines.extend(server.notes.iter().map(|note| format!("  note: {note}")));
