@@ -1,5 +1,5 @@
-//! `cargo xtask layering`: what each crate may depend on, that no modules import each other, and
-//! what the top level may hold.
+//! `cargo xtask layering`: what each crate may depend on, that no modules import each other, what
+//! the top level may hold, and that the crate map matches the code.
 
 use std::{collections::BTreeSet, fs};
 
@@ -7,7 +7,8 @@ use anyhow::{Result, ensure};
 use cargo_metadata::{DependencyKind, Package};
 
 use crate::circles::Modules;
-use crate::workspace::{LAYERS, command, metadata, output};
+use crate::crate_map;
+use crate::workspace::{LAYERS, command, metadata, output, root};
 
 const ADAPTERS: [&str; 3] = ["procura-mcp", "procura-http", "procura-sandbox"];
 const TOP_FOLDERS: [&str; 4] = ["crates", "docs", "fuzz", "xtask"];
@@ -25,10 +26,13 @@ pub(crate) fn run(_: &[String]) -> Result<()> {
     let packages = metadata()?.packages;
     let members = packages.iter().map(Member::read).collect::<Result<Vec<_>>>()?;
     let files = output(&mut command("git", "ls-files -z --cached --others --exclude-standard"))?;
-    let top_level = top_level_faults(files.split_terminator('\0'));
-    let faults = [crate_faults(&members), circle_faults(&packages)?, top_level].concat();
+    let files: Vec<_> = files.split_terminator('\0').collect();
+    let names: Vec<_> = members.iter().map(|member| member.name.as_str()).collect();
+    let map = crate_map::faults(&fs::read_to_string(root().join(crate_map::PAGE))?, &names, &files);
+    let top_level = top_level_faults(files);
+    let faults = [crate_faults(&members), circle_faults(&packages)?, top_level, map].concat();
     ensure!(faults.is_empty(), "the layering is broken:\n  {}", faults.join("\n  "));
-    eprintln!("layering: {} crates and the top level are in order", members.len());
+    eprintln!("layering: {} crates, their map and the top level are in order", members.len());
     Ok(())
 }
 

@@ -3,6 +3,7 @@
 mod advisories;
 mod ci;
 mod circles;
+mod crate_map;
 mod fuzz;
 mod interop;
 mod layering;
