@@ -64,7 +64,7 @@ impl Describe for Catalogue {
         }
         let mut reach = Reach::default();
         reach.protected = &self.private;
-        reach.keep_out(entry.profile.describe(tool, arguments, resolver)?)
+        reach.check_protected(entry.profile.describe(tool, arguments, resolver)?)
     }
 
     fn sketch(&self, tool: &str) -> Option<Action> {

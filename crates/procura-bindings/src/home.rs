@@ -6,7 +6,7 @@ use procura::{PathChecker, Procura, details};
 
 use crate::caveats::{AbsolutePath, Effective, Label, PublicKey, Timestamp, Value};
 use crate::error::{Error, Kind, Result};
-use crate::gate::{Gate, Ledger, LedgerHandle, LiteralPaths, Resolver};
+use crate::gate::{Gate, Ledger, LedgerHandle, LiteralPaths, PathLocation, Resolver};
 use crate::store::{self, FileResolver, Passphrase};
 use crate::{key::Key, ledger::Reopening, read, terms::Terms};
 
@@ -152,7 +152,7 @@ impl Resolver for Here {
         FileResolver::new(base).map_err(|error| error.to_string())?.resolve(path)
     }
 
-    fn is_local(&self) -> bool {
-        true
+    fn location(&self) -> PathLocation {
+        PathLocation::Local
     }
 }

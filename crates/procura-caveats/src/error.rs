@@ -62,7 +62,7 @@ pub enum Error {
         until: Timestamp,
     },
     /// Something is stated that a pin's ceiling cannot hold.
-    #[error("a ceiling is not issued at any moment, so it has no \"ttl\"; use \"until\"")]
+    #[error("a ceiling has no issue time, so it cannot have a \"ttl\"; use \"until\"")]
     LifetimeInCeiling,
 }
 

@@ -43,7 +43,7 @@ pub enum Error {
         kind: &'static str,
     },
     /// A key is not the one that has to sign.
-    #[error("this takes the key {expected}, not {found}; use that key")]
+    #[error("this needs the key {expected}, not {found}; use that key")]
     WrongKey {
         /// The key that has to sign.
         expected: Box<PublicKey>,

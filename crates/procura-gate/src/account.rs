@@ -1,4 +1,4 @@
-//! Which of the ledger's entries concern one credential.
+//! The counters and locks that the ledger uses for one credential.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,14 +12,15 @@ use crate::continuity::Continuity;
 use crate::ledger::{
     Charge, LedgerError, Millis, NEVER, Transaction, millis, rounded_up, start_of,
 };
-use crate::names::Name;
-use crate::quota::Room;
+use crate::namespace::Namespace;
+use crate::quota::QuotaCounters;
 use crate::trust::{Authentic, Target};
 
-/// Above this many calls in a period, a rate's charges are kept in as many steps, rounded up.
+/// If a rate allows more calls than this, the expiries of its charges are rounded up to this many
+/// steps in each period, which keeps the ledger's entries few.
 const RATE_STEPS: u64 = 128;
 
-/// An authentic credential, with all that can be worked out before a call comes.
+/// A credential whose signatures were checked, with everything that can be computed before a call.
 #[derive(Debug)]
 pub(crate) struct Account {
     pub(crate) authentic: Authentic,
@@ -28,12 +29,13 @@ pub(crate) struct Account {
     /// Any two credentials that share a counter share one of these.
     pub(crate) locks: Vec<Digest>,
     pub(crate) meters: Vec<Meter>,
-    pub(crate) nonce_room: Room,
-    /// What stands for the credential among the waiting calls, if not its id.
-    pub(crate) lasting: Option<Digest>,
+    pub(crate) nonce_quota: QuotaCounters,
+    /// The credential's stable name, if it has one. Its waiting calls are then stored under that
+    /// name instead of its id.
+    pub(crate) stable_name: Option<Digest>,
     /// The pool that the limits of its root certificate are counted in.
     pub(crate) pool: Option<Digest>,
-    /// That of the gate which made it.
+    /// The continuity of the gate that built this account.
     pub(crate) continuity: Option<Arc<Continuity>>,
     pub(crate) needs_conditions: bool,
     pub(crate) has_approval_rules: bool,
@@ -44,7 +46,7 @@ pub(crate) struct Account {
 pub(crate) struct Meter {
     pub(crate) limit: CountedLimit,
     pub(crate) counter: Digest,
-    /// When whatever states the limit expires.
+    /// When the certificate that states the limit expires.
     ends: Millis,
     is_pooled: bool,
 }
@@ -68,10 +70,13 @@ impl Account {
         let root = links.first().map(|root| root.id);
         Self {
             pool,
-            lasting: continuity.and_then(|it| it.name_of(&authentic.credential().id())),
+            stable_name: continuity.and_then(|it| it.name_of(&authentic.credential().id())),
             targets: Target::all_in(&links),
             locks: [pin, root, named, pool].into_iter().flatten().collect(),
-            nonce_room: Room::new(Name::NonceRoom, links.iter().map(|link| link.id)),
+            nonce_quota: QuotaCounters::new(
+                Namespace::NonceQuota,
+                links.iter().map(|link| link.id),
+            ),
             needs_conditions: chain.needs_conditions(),
             has_approval_rules,
             continuity: shared,
@@ -89,10 +94,10 @@ impl Account {
         self.pool.and(self.continuity.as_ref()?.pool_name.as_ref())
     }
 
-    /// What `call` waits under, and its approvals are kept under.
-    pub(crate) fn file_for(&self, call: &Call) -> Digest {
-        let owner = self.lasting.unwrap_or_else(|| call.credential());
-        crate::call::matter(&owner, call.audience(), call.tool(), &call.arguments_hash())
+    /// The key under which the ledger stores `call` while it waits, and its approvals.
+    pub(crate) fn waiting_key_for(&self, call: &Call) -> Digest {
+        let owner = self.stable_name.unwrap_or_else(|| call.credential());
+        crate::call::approval_key(&owner, call.audience(), call.tool(), &call.arguments_hash())
     }
 }
 
@@ -106,9 +111,10 @@ impl Meter {
         };
         let payer = above.last().map_or_else(|| authentic.pin().account(), |last| last.id());
         let ends = above.iter().filter_map(|each| each.caveats().expiry()).min();
-        let lasting = continuity.filter(|_| matches!(limit.limit, Limit::Rate(_)));
-        let (payer, ends) =
-            lasting.and_then(|it| it.payer_for(&payer)).map_or((payer, ends), |name| (name, None));
+        let continuity = continuity.filter(|_| matches!(limit.limit, Limit::Rate(_)));
+        let (payer, ends) = continuity
+            .and_then(|it| it.payer_for(&payer))
+            .map_or((payer, ends), |name| (name, None));
         let counter = counter(&limit.limit, &payer);
         Self { limit, counter, ends: ends.map_or(NEVER, start_of), is_pooled: false }
     }
@@ -123,7 +129,7 @@ impl Meter {
         matches!(self.limit.limit, Limit::Budget(_))
     }
 
-    /// What a call of this cost adds to the `spent` so far, if there is room for it.
+    /// The charge for a call of this cost, or the reason to deny it if `spent` leaves too little.
     pub(crate) fn charge(
         &self,
         ledger: &mut dyn Transaction,
@@ -137,7 +143,7 @@ impl Meter {
             Limit::Rate(rate) => (1, counts_until(*rate, now).min(self.ends)),
             _ => (1, self.ends),
         };
-        let left = top(&self.limit.limit).saturating_sub(spent);
+        let left = maximum(&self.limit.limit).saturating_sub(spent);
         if let Some(amount) = i64::try_from(amount).ok().filter(|_| amount <= left) {
             return Ok(Ok(Charge { counter: self.counter, amount, expires }));
         }
@@ -168,7 +174,8 @@ impl Meter {
         Ok(Err(reason.on(self.limit.limit.dimension()).stated_in(self.limit.source)))
     }
 
-    /// When enough of what is `spent` has expired to leave room, if the ledger lists its charges.
+    /// When enough charges will have expired to allow another call, if the ledger lists its
+    /// charges.
     fn free_at(
         &self,
         ledger: &mut dyn Transaction,
@@ -178,28 +185,28 @@ impl Meter {
         live.sort_by_key(|charge| charge.expires);
         Ok(live.into_iter().find_map(|charge| {
             spent = spent.saturating_sub(charge.amount.unsigned_abs());
-            (spent < top(&self.limit.limit)).then_some(charge.expires)
+            (spent < maximum(&self.limit.limit)).then_some(charge.expires)
         }))
     }
 }
 
-/// The name leaves the bound out, so that changing a pin's ceiling or a pool forgives nothing.
+/// A counter's name leaves out the limit's value, so editing a ceiling or a pool resets no total.
 fn counter(limit: &Limit, payer: &Digest) -> Digest {
     match limit {
         Limit::Budget(amount) => budget_counter(payer, amount),
         Limit::Rate(rate) => rate_counter(payer, rate.period().as_secs()),
-        _ => Name::Calls.at(payer),
+        _ => Namespace::Calls.at(payer),
     }
 }
 
 /// The counter of costs in the unit of `amount`.
 pub(crate) fn budget_counter(payer: &Digest, amount: &Amount) -> Digest {
-    Name::Budget.of(&[payer.as_bytes(), amount.unit().as_bytes()])
+    Namespace::Budget.of(&[payer.as_bytes(), amount.unit().as_bytes()])
 }
 
 /// The counter of the rate over so many seconds.
 pub(crate) fn rate_counter(payer: &Digest, period: u64) -> Digest {
-    Name::Rate.of(&[payer.as_bytes(), &period.to_be_bytes()])
+    Namespace::Rate.of(&[payer.as_bytes(), &period.to_be_bytes()])
 }
 
 /// When a call that is made at `time` stops counting against `rate`.
@@ -210,12 +217,12 @@ pub(crate) fn counts_until(rate: Rate, time: Millis) -> Millis {
 }
 
 /// The most that a limit's counter may hold.
-pub(crate) fn top(limit: &Limit) -> u64 {
+pub(crate) fn maximum(limit: &Limit) -> u64 {
     match limit {
         Limit::Calls(calls) => *calls,
         Limit::Budget(amount) => amount.millionths(),
         Limit::Rate(rate) => rate.calls(),
-        // What this gate cannot count has no room.
+        // A kind of limit that this version cannot count allows nothing.
         _ => 0,
     }
 }

@@ -10,8 +10,9 @@ use crate::cert::{self, Agent, Credential, Draft};
 use crate::keys::{Signature, SignerError};
 use crate::{Gate, Verdict};
 
-/// An agent that has shown a gate in its own process that it holds its key. Only [`Gate::admit`]
-/// and [`Gate::delegate`] make one, and it has no form as bytes. Cloning it is cheap.
+/// An agent that has proved to a gate in the same process that it holds its key. Only
+/// [`Gate::admit`] and [`Gate::delegate`] make one, and it cannot be serialised. Cloning it is
+/// cheap.
 ///
 /// It allows nothing by itself: pins, time and revocations are checked on each call.
 ///
@@ -37,9 +38,9 @@ pub struct Admitted(Arc<Parts>);
 
 struct Parts {
     credential: Credential,
-    /// It signs delegations, and what approvers are shown.
+    /// Signs delegations, and calls that need approval.
     key: Mutex<Box<dyn Signer + Send>>,
-    /// As it stood under the pin at the latest call.
+    /// The account from the latest call. It is rebuilt when the pin changes.
     account: RwLock<Arc<Account>>,
 }
 
@@ -58,7 +59,8 @@ impl Gate {
         Ok(Admitted::new(credential, KeyOf(agent), account))
     }
 
-    /// Has `parent` pass on `terms` to a new key, which lives only in memory, and admits that.
+    /// Delegates `terms` from `parent` to a new key, which lives only in memory, and admits the
+    /// result.
     pub fn delegate(&self, parent: &Admitted, terms: &Terms) -> Result<Admitted, Verdict> {
         let (key, now) = (SecretKey::generate(), self.ledger().now());
         let credential =
@@ -74,7 +76,7 @@ impl Admitted {
         &self.0.credential
     }
 
-    /// Passes on `terms` to a key that is held elsewhere.
+    /// Delegates `terms` to a key that is held elsewhere.
     pub fn delegate_to(
         &self,
         holder: PublicKey,
@@ -128,8 +130,8 @@ impl fmt::Debug for Admitted {
     }
 }
 
-/// What an agent signs to be admitted. Nothing reads one from bytes, and its kind keeps the
-/// signature from passing for any other.
+/// What an agent signs to be admitted. It is never parsed from input, and its own `KIND` keeps the
+/// signature from being valid for any other object.
 struct Challenge {
     holder: PublicKey,
     credential: Digest,

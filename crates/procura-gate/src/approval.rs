@@ -1,15 +1,15 @@
 use std::time::Duration;
 
 use crate::Call;
-use crate::call::matter;
+use crate::call::approval_key;
 use crate::caveats::{Digest, Label, Nonce, PublicKey, Signer, Timestamp, wire_map};
 use crate::cert::cbor::Version;
 use crate::cert::cose::{Payload, Proof, Signed, SizeLimit};
 use crate::cert::{self, Unsigned, signed_object};
 use crate::ledger::Millis;
 
-/// How long a call waits.
-pub(crate) const PATIENCE: Millis = 3_600_000;
+/// How long a call waits for approval.
+pub(crate) const MAX_WAIT: Millis = 3_600_000;
 
 /// A person's signed consent to one use of one tool, with given arguments, under one credential at
 /// one audience. It matches a freshly signed call as well as the one that was shown.
@@ -49,8 +49,8 @@ impl Approval {
     /// How long an approval lasts unless its signer says otherwise.
     pub const LIFETIME: Duration = Duration::from_secs(15 * 60);
 
-    /// The longest that an approval lasts. The ledger remembers a used one until it is over, and a
-    /// holder can name approvers of its own.
+    /// The longest that an approval lasts. It is bounded because the ledger must remember a used
+    /// approval until it expires, and any holder can create approvals by naming its own approvers.
     pub const MAX_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
     /// The most approvals that may come with one call.
@@ -88,7 +88,7 @@ impl Approval {
         Ok(Signed::prepare(body)?.map(Self))
     }
 
-    /// The key that says it signed.
+    /// The key that it names as its signer.
     pub fn approver(&self) -> PublicKey {
         self.0.payload().approver
     }
@@ -118,16 +118,16 @@ impl Approval {
         self.0.payload().time
     }
 
-    /// The first moment at which it is over.
+    /// When it expires.
     pub fn expiry(&self) -> Timestamp {
         self.0.payload().expiry.min(self.time().plus(Self::MAX_LIFETIME))
     }
 
-    pub(crate) fn matter(&self) -> Digest {
-        matter(&self.credential(), self.audience(), self.tool(), &self.arguments_hash())
+    pub(crate) fn approval_key(&self) -> Digest {
+        approval_key(&self.credential(), self.audience(), self.tool(), &self.arguments_hash())
     }
 
-    pub(crate) fn is_timely(&self, now: Timestamp) -> bool {
+    pub(crate) fn is_valid_at(&self, now: Timestamp) -> bool {
         self.time() <= now.plus(Timestamp::SKEW) && now < self.expiry()
     }
 

@@ -1,4 +1,4 @@
-//! Finding a credential's account, with no more signatures checked than the cache leaves open.
+//! Finding a credential's account. Signatures that the cache has seen are not checked again.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use crate::cert::{Credential, cose::Proof};
 use crate::trust::{self, Authentic, Claim, TrustStore};
 use crate::{Gate, Presentation, Verdict};
 
-/// A credential that is presented, and the account that has most in common with it.
+/// A presented credential, and the cached account that shares the most certificates with it.
 struct Presented {
     credential: Credential,
     nearest: Option<Arc<Account>>,
@@ -32,7 +32,7 @@ impl Gate {
         Ok(self.remember(authentic, bytes))
     }
 
-    /// Gives each what [`authenticate`](Self::authenticate) would, with one batch of signatures.
+    /// Like [`authenticate`](Self::authenticate) for each of `all`, with one batch of signatures.
     pub(crate) fn authenticate_all(
         &self,
         all: &[&Presentation],
@@ -60,13 +60,14 @@ impl Gate {
         let finish = |(presented, each): (Result<Presented, _>, &&Presentation)| {
             let presented: Presented = presented?;
             let authentic = verdicts.next().unwrap_or(Err(trust::Error::NotTheHolder))?;
-            let known = presented.itself().filter(|known| self.is_current(known, &trust, now));
+            let known = presented.exact_match().filter(|known| self.is_current(known, &trust, now));
             Ok(known.cloned().unwrap_or_else(|| self.remember(authentic, &each.credential.0)))
         };
         presented.into_iter().zip(all).map(finish).collect()
     }
 
-    /// Checks the pin and the signatures of a credential at hand, and one `by_holder`.
+    /// Checks the pin and the signatures of a parsed credential, and the holder's signature if
+    /// given.
     pub(crate) fn account_of(
         &self,
         trust: &TrustStore,
@@ -76,7 +77,9 @@ impl Gate {
     ) -> Result<Arc<Account>, trust::Error> {
         let nearest = self.cache.nearest(&Vec::from_iter(credential.links().map(|link| link.id)));
         let presented = Presented { credential: credential.clone(), nearest };
-        if let Some(known) = presented.itself().filter(|known| self.is_current(known, trust, now)) {
+        if let Some(known) =
+            presented.exact_match().filter(|known| self.is_current(known, trust, now))
+        {
             by_holder.map_or(Ok(()), |proof| known.authentic.check_holder(proof))?;
             return Ok(known.clone());
         }
@@ -84,14 +87,14 @@ impl Gate {
         Ok(self.remember(authentic, &credential.to_bytes()))
     }
 
-    /// Whether `account` is what this gate would make of its credential at present.
+    /// Whether `account` is still valid for this gate: its pin and its continuity are unchanged.
     pub(crate) fn is_current(&self, account: &Account, trust: &TrustStore, now: Timestamp) -> bool {
         trust.still_pins(&account.authentic, now) && account.continuity == self.continuity
     }
 
     fn read(&self, presentation: &Presentation) -> Result<Presented, Reason> {
         let mut nearest = None;
-        let credential = presentation.credential_beside(|ids| {
+        let credential = presentation.credential_reusing(|ids| {
             nearest = self.cache.nearest(ids);
             nearest.as_ref().map(|account| account.authentic.credential().clone())
         })?;
@@ -111,8 +114,8 @@ impl Presented {
         Claim { credential: &self.credential, known, by_holder, is_kept: true }
     }
 
-    /// The account of this very credential, signatures included.
-    fn itself(&self) -> Option<&Arc<Account>> {
+    /// The cached account, if it is for exactly this credential, signatures included.
+    fn exact_match(&self) -> Option<&Arc<Account>> {
         self.nearest.as_ref().filter(|known| *known.authentic.credential() == self.credential)
     }
 }

@@ -7,8 +7,8 @@ use crate::ledger::{LedgerError, Millis, Transaction, seconds};
 use crate::plan::{Plan, Recorded};
 use crate::{Check, Gate, Verdict, spending};
 
-/// So many calls share one batch of signatures and one transaction. A bad signature has its whole
-/// batch checked one by one.
+/// How many calls share one batch of signatures and one transaction. If one signature is bad, all
+/// in its batch are checked again one by one.
 const BATCH: usize = 64;
 
 impl Gate {
@@ -24,8 +24,8 @@ impl Gate {
     }
 
     /// Like [`decide_many`](Self::decide_many), for the calls of unrelated clients. If another gate
-    /// keeps a lock that one of them needs, those that share its transaction get `None` and leave
-    /// no trace. Decide each of those on its own, and only the one that needs the lock waits.
+    /// holds a lock that one call needs, every call in that batch gets `None`, and nothing is
+    /// recorded for them. Decide those one at a time: then only the call that needs the lock waits.
     pub fn try_decide_many<'a>(
         &self,
         checks: impl IntoIterator<Item = Check<'a>>,
@@ -50,28 +50,29 @@ impl Gate {
 
     fn decide_batch(&self, checks: Vec<Check<'_>>, wait: bool) -> Vec<Option<Verdict>> {
         let now = self.ledger().millis();
-        let signed: Vec<_> = checks.iter().filter_map(|each| each.presented_to(self)).collect();
-        let accounts = caught(|| self.authenticate_all(&signed, seconds(now)));
+        let signed: Vec<_> = checks.iter().filter_map(|each| each.signed_call_for(self)).collect();
+        let accounts = catch_panic(|| self.authenticate_all(&signed, seconds(now)));
         let mut accounts = accounts.unwrap_or_default().into_iter();
         let plans = checks.into_iter().map(|check| {
-            let account = check.presented_to(self).and_then(|_| accounts.next());
-            let plan = || match check.is_at(self) {
+            let account = check.signed_call_for(self).and_then(|_| accounts.next());
+            let plan = || match check.belongs_to(self) {
                 true => {
                     let account = account.unwrap_or_else(|| check.authenticate(now))?;
                     check.plan(account, now, |_| Ok(()))
                 }
-                // Another gate's call is held to that gate's pins and ledger.
+                // A check that another gate started is decided by that gate, with its pins and
+                // ledger.
                 false => Err(check.decide()),
             };
-            caught(plan).unwrap_or_else(|| Err(panicked().into()))
+            catch_panic(plan).unwrap_or_else(|| Err(panicked().into()))
         });
         let plans: Vec<_> = plans.collect();
         let mut recorded =
             self.record_all(&Vec::from_iter(plans.iter().flatten()), now, wait).into_iter();
-        let mut conclude = |plan: Plan<'_>| {
-            Some(plan.conclude(recorded.next().unwrap_or_else(|| Some(Err(panicked())))?))
+        let mut into_verdict = |plan: Plan<'_>| {
+            Some(plan.into_verdict(recorded.next().unwrap_or_else(|| Some(Err(panicked())))?))
         };
-        plans.into_iter().map(|plan| plan.map_or_else(Some, &mut conclude)).collect()
+        plans.into_iter().map(|plan| plan.map_or_else(Some, &mut into_verdict)).collect()
     }
 
     /// Runs `plans` in one transaction. One that fails rolls it back, and the rest run without it.
@@ -93,15 +94,15 @@ impl Gate {
             if left.is_empty() {
                 break Ok(None);
             }
-            let mut blamed = false;
-            let result = caught(|| {
+            let mut one_failed = false;
+            let result = catch_panic(|| {
                 let mut work = |ledger: &mut dyn Transaction| {
                     let mut all = Vec::with_capacity(left.len());
                     for (plan, failure) in &mut left {
-                        let result = caught(|| plan.run(ledger));
+                        let result = catch_panic(|| plan.run(ledger));
                         let result = result.unwrap_or_else(|| Err(LedgerError::new(PANICKED)));
                         all.push(result.inspect_err(|error| {
-                            (**failure, blamed) = (Some(error.reason()), true);
+                            (**failure, one_failed) = (Some(error.reason()), true);
                         })?);
                     }
                     Ok(all)
@@ -113,8 +114,10 @@ impl Gate {
             });
             match result {
                 Some(Ok(all)) => break Ok(all.map(Vec::into_iter)),
-                // A ledger that has stopped answering must not be waited for once for each call.
-                Some(Err(_)) if blamed && caught(|| self.ledger().ping()) == Some(Ok(())) => {}
+                // Retry without the failed call, but only if the ledger still answers. Otherwise
+                // every call would wait for its own timeout.
+                Some(Err(_))
+                    if one_failed && catch_panic(|| self.ledger().ping()) == Some(Ok(())) => {}
                 Some(Err(error)) => break Err(error.reason()),
                 None => break Err(panicked()),
             }
@@ -141,7 +144,7 @@ fn distinct(names: impl Iterator<Item = Digest>) -> Vec<Digest> {
     names
 }
 
-/// What a call has half done is dropped with it, or rolled back.
-fn caught<T>(work: impl FnOnce() -> T) -> Option<T> {
+/// Catching is safe: a call's unfinished work is dropped with it, or rolled back.
+fn catch_panic<T>(work: impl FnOnce() -> T) -> Option<T> {
     catch_unwind(AssertUnwindSafe(work)).ok()
 }

@@ -11,7 +11,7 @@ use crate::caveats::Digest;
 #[derive(Debug)]
 pub(crate) struct Cache {
     /// The most bytes of credentials in one generation.
-    room: usize,
+    capacity: usize,
     generations: RwLock<Generations>,
 }
 
@@ -25,7 +25,7 @@ struct Generations {
 #[derive(Debug, Default)]
 struct Generation {
     entries: HashMap<Digest, Entry>,
-    /// One of the entries below each parent, which may never make a call of its own.
+    /// One cached child of each parent. The parent may never make a call, and so never be cached.
     children: HashMap<Digest, Arc<Account>>,
 }
 
@@ -33,15 +33,15 @@ type Entry = (Box<[u8]>, Arc<Account>);
 
 impl Cache {
     pub(crate) fn new(bytes: usize) -> Self {
-        Self { room: bytes / 2, generations: RwLock::default() }
+        Self { capacity: bytes / 2, generations: RwLock::default() }
     }
 
     /// An empty cache with as much room.
     pub(crate) fn emptied(&self) -> Self {
-        Self::new(self.room * 2)
+        Self::new(self.capacity * 2)
     }
 
-    /// An id does not cover signatures, so only the very same bytes are a hit.
+    /// An id does not cover signatures, so only identical bytes are a hit.
     pub(crate) fn get(&self, id: &Digest, bytes: &[u8]) -> Option<Arc<Account>> {
         let find = |generation: &Generation| {
             generation
@@ -79,13 +79,13 @@ impl Cache {
     }
 
     pub(crate) fn insert(&self, id: Digest, bytes: &[u8], account: &Arc<Account>) {
-        if bytes.len() > self.room {
+        if bytes.len() > self.capacity {
             return;
         }
         // Declared first, so that it is freed after the lock is released.
         let _dropped;
         let all = &mut *self.generations.write().unwrap_or_else(PoisonError::into_inner);
-        if all.used + bytes.len() > self.room {
+        if all.used + bytes.len() > self.capacity {
             _dropped = std::mem::replace(&mut all.older, std::mem::take(&mut all.newer));
             all.used = 0;
         }

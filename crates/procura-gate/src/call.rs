@@ -42,7 +42,7 @@ impl Call {
     /// How far a call's time may lie from the gate's, on either side.
     pub const WINDOW: Duration = Duration::from_secs(60);
 
-    /// The key that says it signed.
+    /// The key that it names as its signer.
     pub fn holder(&self) -> PublicKey {
         self.0.payload().holder
     }
@@ -80,8 +80,12 @@ impl Call {
         self.0.proof()
     }
 
-    /// What is wrong with its audience or its time.
-    pub(crate) fn faults(&self, here: &Label, now: Timestamp) -> impl Iterator<Item = Reason> {
+    /// The reasons to deny it for its audience or its time.
+    pub(crate) fn audience_and_time_errors(
+        &self,
+        here: &Label,
+        now: Timestamp,
+    ) -> impl Iterator<Item = Reason> {
         let (time, there) = (self.time(), self.audience());
         let elsewhere = (there != here).then(|| {
             let message = format_args!(
@@ -104,13 +108,13 @@ impl Call {
         elsewhere.into_iter().chain(untimely)
     }
 
-    /// What an approval is for, and what two calls share when one repeats the other.
-    pub(crate) fn matter(&self) -> Digest {
-        matter(&self.credential(), self.audience(), self.tool(), &self.arguments_hash())
+    /// Identifies what an approval covers. Two calls have the same key if one repeats the other.
+    pub(crate) fn approval_key(&self) -> Digest {
+        approval_key(&self.credential(), self.audience(), self.tool(), &self.arguments_hash())
     }
 }
 
-pub(crate) fn matter(
+pub(crate) fn approval_key(
     credential: &Digest,
     audience: &Label,
     tool: &Label,
@@ -203,8 +207,8 @@ impl Presentation {
         &self.call
     }
 
-    /// The credential and the arguments, if all the signatures are good and the parts belong
-    /// together: what to show an approver. It asks no pin, so anybody may have made the credential.
+    /// The credential and the arguments to show an approver, if all the signatures are valid and
+    /// the parts belong together. It checks no pin, so anybody may have issued the credential.
     pub fn check_whole(&self) -> Result<(Credential, Value), Reason> {
         let credential = self.credential()?;
         let signed = credential.check_signatures().and_then(|()| self.call.check_signature());
@@ -217,11 +221,12 @@ impl Presentation {
 
     /// The credential, if it is the one that the call names.
     pub fn credential(&self) -> Result<Credential, Reason> {
-        self.credential_beside(|_| None)
+        self.credential_reusing(|_| None)
     }
 
-    /// The same, sharing what it can with the `relative` that is found by its certificates' ids.
-    pub(crate) fn credential_beside(
+    /// Like [`credential`](Self::credential). `relative` gets the certificates' ids and may return
+    /// a cached credential, whose matching certificates are then reused instead of parsed.
+    pub(crate) fn credential_reusing(
         &self,
         relative: impl FnOnce(&[Digest]) -> Option<Credential>,
     ) -> Result<Credential, Reason> {

@@ -10,7 +10,7 @@ use crate::observing::Findings;
 use crate::origin::Origin;
 use crate::plan::Plan;
 use crate::{
-    Admitted, Approval, Continuation, Describe, Gate, Judge, Presentation, Verdict, approving,
+    Admitted, Approval, Continuation, Describe, Gate, Judge, Presentation, Verdict, approval_check,
 };
 
 /// One call on its way to a decision.
@@ -18,7 +18,7 @@ use crate::{
 #[must_use]
 pub struct Check<'a> {
     gate: &'a Gate,
-    asked: Asked<'a>,
+    request: Request<'a>,
     approvals: &'a [Approval],
     judge: Judge<'a>,
     unapprovable: Option<Reason>,
@@ -30,7 +30,7 @@ pub struct Check<'a> {
 
 /// The ways in which a call comes to a gate.
 #[derive(Debug)]
-pub(crate) enum Asked<'a> {
+pub(crate) enum Request<'a> {
     Signed(&'a Presentation),
     Local(&'a Admitted, &'a Label, Value),
     Stated(&'a Admitted, Box<Action>),
@@ -42,39 +42,40 @@ impl Gate {
         self.check(presentation).decide()
     }
 
-    /// Starts on a call that comes with approvals, or with more for the gate to know.
+    /// Starts a [`Check`] of a signed call. Use it to add approvals or other options before
+    /// deciding.
     pub fn check<'a>(&'a self, presentation: &'a Presentation) -> Check<'a> {
-        Check::new(self, Asked::Signed(presentation))
+        Check::new(self, Request::Signed(presentation))
     }
 
-    /// Starts on a call by an admitted agent. It needs no signature and spends no nonce, and is
-    /// otherwise decided as a signed one is.
+    /// Starts a [`Check`] of a call by an admitted agent. The call needs no signature and spends no
+    /// nonce. Otherwise it is decided like a signed one.
     ///
-    /// An argument that the profile drops is no part of what an approval is given for.
+    /// If the profile drops an argument, an approval does not cover that argument.
     pub fn check_local<'a>(
         &'a self,
         agent: &'a Admitted,
         tool: &'a Label,
         arguments: Value,
     ) -> Check<'a> {
-        Check::new(self, Asked::Local(agent, tool, arguments))
+        Check::new(self, Request::Local(agent, tool, arguments))
     }
 
-    /// Like [`check_local`](Self::check_local), for a caller that knows the facts itself. The gate's
-    /// profile is not asked, and the paths among the facts must have been resolved.
+    /// Like [`check_local`](Self::check_local), for a caller that states the facts itself. The
+    /// gate's profile is not used, and the caller must have resolved the paths among the facts.
     ///
-    /// Calls wait for approval by their tool and arguments, so give actions that differ arguments
-    /// that do.
+    /// A waiting call is identified by its tool and arguments. So give different arguments to
+    /// actions that have different facts.
     pub fn check_action<'a>(&'a self, agent: &'a Admitted, action: Action) -> Check<'a> {
-        Check::new(self, Asked::Stated(agent, action.into()))
+        Check::new(self, Request::Stated(agent, action.into()))
     }
 }
 
 impl<'a> Check<'a> {
-    pub(crate) fn new(gate: &'a Gate, asked: Asked<'a>) -> Self {
+    pub(crate) fn new(gate: &'a Gate, request: Request<'a>) -> Self {
         Self {
             gate,
-            asked,
+            request,
             approvals: &[],
             judge: gate.judge(),
             unapprovable: None,
@@ -85,7 +86,7 @@ impl<'a> Check<'a> {
         }
     }
 
-    /// Counts these approvals, beside those that the ledger holds.
+    /// Counts these approvals, in addition to those that the ledger holds.
     pub fn approvals(self, approvals: &'a [Approval]) -> Self {
         Self { approvals, ..self }
     }
@@ -101,29 +102,30 @@ impl<'a> Check<'a> {
         Self { judge: self.judge.profile(profile, protected), ..self }
     }
 
-    /// Denies the call for this reason if it needs approval: for one that cannot be shown whole.
-    pub fn unapprovable(self, reason: impl Into<Option<Reason>>) -> Self {
+    /// If the call needs approval, denies it for `reason` instead of letting it wait. Use it when
+    /// an approver could not be shown all of the arguments.
+    pub fn deny_if_approval_needed(self, reason: impl Into<Option<Reason>>) -> Self {
         Self { unapprovable: reason.into(), ..self }
     }
 
-    /// Takes the action's cost as the most that it can come to. It is charged in full, until
-    /// [`Gate::settle`] says what it was.
+    /// Treats the action's cost as an upper bound. It is charged in full until [`Gate::settle`]
+    /// gives the real cost.
     pub fn reserve(self) -> Self {
         Self { reserve: true, ..self }
     }
 
-    /// Counts the call against no limit, unless it has a cost: for one that only lists what a
-    /// service has. All else is checked as ever.
+    /// Charges the call to no limit, unless it has a cost. It is for requests such as listing a
+    /// service's tools. Everything else is still checked.
     pub fn uncounted(self) -> Self {
         Self { counted: false, ..self }
     }
 
-    /// **Holds the call to none of its certificates' grants, limits or approval rules**, and only
-    /// [finds](Verdict::observed) what they have against it. Its receipt says
-    /// [`Observed`](crate::Event::Observed), never that it was allowed.
+    /// **Does not enforce the grants, limits or approval rules of the call's certificates.** It
+    /// only [reports](Verdict::observed) what they would have denied. The receipt says
+    /// [`Observed`](crate::Event::Observed), never that the call was allowed.
     ///
     /// The pin and its ceiling, revocations, the lifetime, generations, emergency stops and
-    /// protected paths hold as ever. It does nothing to a signed call.
+    /// protected paths are still enforced. This has no effect on a signed call.
     pub fn observe(self) -> Self {
         Self { observed: true, ..self }
     }
@@ -132,7 +134,8 @@ impl<'a> Check<'a> {
     /// credential, audience, tool, arguments and cost, and where it needs approval the same facts.
     /// All else is checked again. On the local path, the arguments are compared as they were checked.
     ///
-    /// A reserved cost is settled by the first call's id, and after that pays for no other.
+    /// A reserved cost is settled by the first call's id. Once it is settled, a repeat pays for
+    /// itself.
     pub fn continuing(self, earlier: Continuation) -> Self {
         Self { continuation: Some(earlier), ..self }
     }
@@ -150,28 +153,28 @@ impl<'a> Check<'a> {
         match self.authenticate(now).and_then(|account| self.plan(account, now, prepare)) {
             Ok(plan) => {
                 let recorded = plan.record();
-                plan.conclude(recorded.map_err(Reason::from))
+                plan.into_verdict(recorded.map_err(Reason::from))
             }
             Err(denial) => denial,
         }
     }
 
-    pub(crate) fn is_at(&self, gate: &Gate) -> bool {
+    pub(crate) fn belongs_to(&self, gate: &Gate) -> bool {
         std::ptr::eq(self.gate, gate)
     }
 
     /// The call, if it is a signed one for `gate` to decide.
-    pub(crate) fn presented_to(&self, gate: &Gate) -> Option<&'a Presentation> {
-        match self.asked {
-            Asked::Signed(presentation) if self.is_at(gate) => Some(presentation),
+    pub(crate) fn signed_call_for(&self, gate: &Gate) -> Option<&'a Presentation> {
+        match self.request {
+            Request::Signed(presentation) if self.belongs_to(gate) => Some(presentation),
             _ => None,
         }
     }
 
     pub(crate) fn authenticate(&self, now: Millis) -> Result<Arc<Account>, Verdict> {
-        match self.asked {
-            Asked::Signed(presentation) => self.gate.authenticate(presentation, seconds(now)),
-            Asked::Local(agent, ..) | Asked::Stated(agent, _) => {
+        match self.request {
+            Request::Signed(presentation) => self.gate.authenticate(presentation, seconds(now)),
+            Request::Local(agent, ..) | Request::Stated(agent, _) => {
                 agent.account(self.gate, seconds(now))
             }
         }
@@ -186,7 +189,7 @@ impl<'a> Check<'a> {
     ) -> Result<Plan<'a>, Verdict> {
         let Self {
             gate,
-            asked,
+            request,
             approvals,
             judge,
             unapprovable,
@@ -198,11 +201,11 @@ impl<'a> Check<'a> {
         let (credential, time) = (account.authentic.credential(), seconds(now));
         let refuse = |reason: Reason| Verdict::from(reason).signed_by(credential.holder());
         let stated = account.authentic.chain();
-        let judged = observed.then(|| asked.judged_locally(stated, judge)).flatten();
+        let judged = observed.then(|| request.judged_locally(stated, judge)).flatten();
         let ceiling = judged.as_ref().map(|_| stated.ceiling_alone());
         let chain = ceiling.as_ref().unwrap_or(stated);
         let (mut origin, action) =
-            asked.into_action(gate, (&account, chain), judge, reserve).map_err(refuse)?;
+            request.into_action(gate, (&account, chain), judge, reserve).map_err(refuse)?;
         let conditions = account.needs_conditions.then(|| gate.ledger().conditions());
         let conditions = conditions.transpose().map_err(|error| refuse(error.reason()))?;
         let context = Context::at(time).audience(gate.audience());
@@ -217,11 +220,11 @@ impl<'a> Check<'a> {
         let findings =
             findings.map(|(judged, action)| Findings::of(stated, judged, action, &context));
         let (mut denials, observed) =
-            findings.map_or_else(Default::default, |it| (it.binding, Some(it.observed)));
+            findings.map_or_else(Default::default, |it| (it.denials, Some(it.observed)));
         if let Some(call) = origin.signed() {
-            denials.extend(call.faults(gate.audience(), time));
+            denials.extend(call.audience_and_time_errors(gate.audience(), time));
         }
-        denials.extend(approving::check_presented(approvals).err());
+        denials.extend(approval_check::check_presented(approvals).err());
         let suggestion = decision.suggestion().filter(|_| denials.is_empty()).cloned();
         if decision.outcome() == Outcome::Deny {
             denials.extend_from_slice(decision.reasons());
@@ -233,7 +236,8 @@ impl<'a> Check<'a> {
                 denials.extend(signed.err());
             }
         }
-        let earlier = continuation.filter(|earlier| observed.is_some() || !earlier.was_waived);
+        let earlier =
+            continuation.filter(|earlier| observed.is_some() || !earlier.passed_by_observing);
         let earlier = earlier.filter(|earlier| {
             let sent = origin.signed().map(crate::Call::arguments_hash);
             action.as_ref().is_some_and(|action| {
@@ -259,8 +263,8 @@ impl<'a> Check<'a> {
     }
 }
 
-impl<'a> Asked<'a> {
-    /// What it comes to under `chain`, unless it is signed.
+impl<'a> Request<'a> {
+    /// The action under `chain`, or `None` for a signed call.
     fn judged_locally(
         &self,
         chain: &CaveatChain,
@@ -273,7 +277,8 @@ impl<'a> Asked<'a> {
         }
     }
 
-    /// The outer error is for what is no call at all. The inner one denies a call.
+    /// The outer error is for malformed input, which gets no receipt. The inner one denies the
+    /// call.
     fn into_action(
         self,
         gate: &Gate,

@@ -4,7 +4,7 @@ use crate::LedgerHandle;
 use crate::caveats::{Conditions, Label, wire_map};
 use crate::cert::cbor::{self, Version};
 use crate::ledger::{LedgerError, NEVER, Record, Transaction};
-use crate::names::Name;
+use crate::namespace::Namespace;
 
 struct Stored {
     version: Version,
@@ -21,12 +21,12 @@ impl LedgerHandle {
         self.read(load)
     }
 
-    /// Changes what is in force, from the next call on, and gives the result.
+    /// Changes the conditions, from the next call on, and returns the new ones.
     pub fn change_conditions(
         &self,
         change: impl FnOnce(&mut Conditions),
     ) -> Result<Conditions, LedgerError> {
-        let key = Name::Conditions.of(&[]);
+        let key = Namespace::Conditions.of(&[]);
         self.transact(&[key], self.millis(), |ledger| {
             let mut conditions = load(ledger)?;
             change(&mut conditions);
@@ -42,7 +42,7 @@ impl LedgerHandle {
 }
 
 fn load(ledger: &mut dyn Transaction) -> Result<Conditions, LedgerError> {
-    let (key, mut conditions) = (Name::Conditions.of(&[]), Conditions::default());
+    let (key, mut conditions) = (Namespace::Conditions.of(&[]), Conditions::default());
     if let Some(record) = ledger.record(&key, &key)? {
         let stored: Stored = record.decode()?;
         conditions.generation = stored.generation;

@@ -1,8 +1,8 @@
 use crate::Resolver;
 use crate::caveats::{AbsolutePath, Action, CaveatChain, Code, Dimension, Reason, Value};
 
-/// A service's own account of what its tools do. [`Profile`](crate::Profile) is the usual one, and
-/// a function of the same signature is one too.
+/// Says what a service's tools do. [`Profile`](crate::Profile) is the usual implementation, and any
+/// function with the signature of `describe` is one too.
 pub trait Describe: Send + Sync {
     /// The facts about a call to `tool`. Each path in `arguments` that becomes a fact is replaced
     /// with where it leads. An error denies.
@@ -38,7 +38,7 @@ pub trait Describe: Send + Sync {
     }
 }
 
-/// The paths that one call may touch. The default rules out none.
+/// The paths that one call may touch. The default allows every path.
 #[non_exhaustive]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reach<'a> {
@@ -50,13 +50,13 @@ pub struct Reach<'a> {
 
 impl Reach<'_> {
     /// Denies an action that reaches a protected path.
-    pub fn keep_out(&self, action: Action) -> Result<Action, Reason> {
+    pub fn check_protected(&self, action: Action) -> Result<Action, Reason> {
         let Some(path) = self.protected.iter().find(|path| action.reaches(path)) else {
             return Ok(action);
         };
         let message = format_args!(
             "it would reach {path}, where Procura keeps its own state or settings; no terms allow \
-             that, so name a path that is not in it and does not hold it"
+             that, so name a path that is neither inside it nor a parent of it"
         );
         Err(Reason::new(Code::Forbidden, message).on(Dimension::Forbidden))
     }

@@ -1,10 +1,10 @@
-//! How old the ledger's knowledge of revocations is.
+//! Checking the age of the latest imported revocation list.
 
 use std::time::Duration;
 
 use crate::caveats::{Code, Reason, Timestamp, format_duration};
 use crate::ledger::{LedgerError, Transaction};
-use crate::names::Name;
+use crate::namespace::Namespace;
 
 /// A reason to deny, if the latest list is older than `limit`.
 pub(crate) fn staleness(
@@ -24,6 +24,6 @@ pub(crate) fn staleness(
 }
 
 pub(crate) fn latest_list(ledger: &mut dyn Transaction) -> Result<Option<Timestamp>, LedgerError> {
-    let key = Name::LatestList.of(&[]);
+    let key = Namespace::LatestList.of(&[]);
     ledger.record(&key, &key)?.map(|record| record.decode()).transpose()
 }

@@ -6,13 +6,13 @@ use crate::cache::Cache;
 use crate::caveats::{Action, Code, Context, Digest, Label, Reason, Signer};
 use crate::cert::Credential;
 use crate::continuity::Continuity;
-use crate::detail::Keeper;
+use crate::detail::DetailWriter;
 use crate::handle::TrustSource;
 use crate::pool::Pool;
 use crate::trust::{self, TrustStore, Verified};
 use crate::{
     Describe, Judge, LedgerError, LedgerHandle, LiteralPaths, Profile, Resolver, Verdict,
-    freshness, standing,
+    freshness, revoked_keys,
 };
 
 /// Decides the calls that are made to one audience. Any number of threads can share it.
@@ -26,7 +26,7 @@ pub struct Gate {
     pub(crate) cache: Cache,
     pub(crate) continuity: Option<Arc<Continuity>>,
     receipts: Option<Box<dyn Signer + Send + Sync>>,
-    pub(crate) details: Option<Keeper>,
+    pub(crate) details: Option<DetailWriter>,
     describe: Box<dyn Describe>,
     resolver: Box<dyn Resolver>,
     pub(crate) max_list_age: Option<Duration>,
@@ -77,32 +77,32 @@ impl Gate {
         Self { receipts: Some(Box::new(key)), ..self }
     }
 
-    /// Stores a [`Detail`](crate::Detail) beside each [receipt](Self::with_receipts), for a
-    /// [`Log`](crate::Log) to show, and has it dropped after `keep`. The callers' credentials are kept
-    /// as long.
+    /// Stores a [`Detail`](crate::Detail) with each [receipt](Self::with_receipts), for a
+    /// [`Log`](crate::Log) to show. The details, and the callers' credentials, are deleted after
+    /// `keep`.
     pub fn with_details(self, keep: Duration) -> Self {
-        Self { details: (!keep.is_zero()).then(|| Keeper::new(keep)), ..self }
+        Self { details: (!keep.is_zero()).then(|| DetailWriter::new(keep)), ..self }
     }
 
-    /// Denies every call unless the ledger has [imported](LedgerHandle::import) a list that a
-    /// pinned revoker made no longer ago than this.
+    /// Denies every call unless the ledger has [imported](LedgerHandle::import) a revocation list
+    /// that a pinned revoker signed within the last `age`.
     pub fn with_max_list_age(self, age: Duration) -> Self {
         Self { max_list_age: Some(age), ..self }
     }
 
-    /// Remembers the signatures of credentials up to this many bytes of CBOR, in place of 4 MiB.
+    /// Sets the size of the cache of verified credentials, in bytes of CBOR. The default is 4 MiB.
     pub fn with_cache_size(self, bytes: usize) -> Self {
         Self { cache: Cache::new(bytes), ..self }
     }
 
-    /// Lets `credential` carry on from the earlier ones of its root key that were given the same
-    /// `name` on this ledger. It is for a program that issues itself a whole credential, from the
-    /// root down, at each start.
+    /// Gives `credential` a stable `name`, so that it continues from earlier credentials with the
+    /// same root key and name on this ledger. It is for a program that issues itself a whole new
+    /// credential each time it starts.
     ///
-    /// The rates of its certificates are counted under the name, and its waiting calls and
-    /// stored approvals are filed there. Budgets, call counts and revocations stay with the
-    /// certificate. Derive the name from all that an approver takes for granted, such as the terms
-    /// and the service. A gate has one such credential, and a later one takes its place.
+    /// Rates, waiting calls and stored approvals are kept under the name, and so survive a restart.
+    /// Budgets, call counts and revocations stay with each certificate. Derive the name from
+    /// everything that an approver assumes, such as the terms and the service. A gate has one such
+    /// credential; calling this again replaces it.
     pub fn with_continuity(
         self,
         credential: &Credential,
@@ -111,9 +111,10 @@ impl Gate {
         self.continuing(credential, name, None)
     }
 
-    /// Like [`with_continuity`](Self::with_continuity), and all the limits of the credential's root
-    /// certificate are held against what was spent in the `pool` of that root key, under whichever
-    /// credential and limits, since it was last [reset](LedgerHandle::reset_pool).
+    /// Like [`with_continuity`](Self::with_continuity), but every limit of the credential's root
+    /// certificate is counted in the named `pool` of its root key. The limits then apply to all
+    /// that any credential has spent in that pool since it was last
+    /// [reset](LedgerHandle::reset_pool).
     pub fn with_pool(
         self,
         credential: &Credential,
@@ -127,12 +128,14 @@ impl Gate {
     }
 
     /// Whether it [counts in a pool](Self::with_pool).
+    #[doc(hidden)]
     pub fn has_pool(&self) -> bool {
         self.continuity.as_ref().is_some_and(|it| it.pool.is_some())
     }
 
-    /// Counts `credential` as the gate does that gave it, or one above it, a
-    /// [lasting name](Self::with_continuity) or a [pool](Self::with_pool) on this ledger, if any did.
+    /// Adopts the [stable name](Self::with_continuity) or the [pool](Self::with_pool) that another
+    /// gate on this ledger gave to `credential` or to one of its ancestors. If none did, nothing
+    /// changes.
     pub fn with_inherited_continuity(self, credential: &Credential) -> Result<Self, LedgerError> {
         // Many starts share a pool's certificate, so the nearest one has the right name.
         let found = self.ledger.read(|ledger| {
@@ -143,8 +146,8 @@ impl Gate {
         Ok(Self { continuity: Some(continuity.into()), cache: self.cache.emptied(), ..self })
     }
 
-    /// A second gate that finds a credential to [hold](Self::still_holds) just when this one does.
-    /// It has no profile and signs no receipts.
+    /// A second gate whose [`still_holds`](Self::still_holds) always agrees with this one's. It has
+    /// no profile and signs no receipts.
     #[doc(hidden)]
     pub fn watcher(&self) -> Self {
         let gate = Self::new(self.audience.clone(), TrustStore::default(), self.ledger.clone());
@@ -157,9 +160,9 @@ impl Gate {
         Judge::new(&*self.describe, &*self.resolver)
     }
 
-    /// Verifies a credential against the pins, the ledger's revocations, their age and the clock.
-    /// That does not show that its sender holds the key, and a check of the result counts no limit.
-    /// Only a [`Check`](crate::Check) can allow a call.
+    /// Verifies a credential against the pins, the clock, the ledger's revocations and the age of
+    /// its revocation list. This does not prove that the sender holds the key, and checking an
+    /// action against the result charges no limit. Only a [`Check`](crate::Check) can allow a call.
     pub fn verify(&self, credential: &Credential) -> Result<Verified, trust::Error> {
         let trust = self.trust().map_err(trust::Error::Unavailable)?;
         let now = self.ledger.now();
@@ -173,9 +176,9 @@ impl Gate {
         }
     }
 
-    /// Says whether what was started under `credential` may go on: it [verifies](Self::verify), and
-    /// no emergency stop that binds it is in force. It records nothing, and checks no signature
-    /// that the gate remembers, so it can be asked often.
+    /// Says whether a stream, task or process that was started under `credential` may continue: the
+    /// credential still [verifies](Self::verify), and none of its emergency stops is in force. It
+    /// records nothing and uses the cache of signatures, so it is cheap to call often.
     pub fn still_holds(&self, credential: &Credential) -> Result<(), Verdict> {
         let verified = self.verify(credential)?;
         if !verified.chain().needs_conditions() {
@@ -194,7 +197,7 @@ impl Gate {
         self.trust()?;
         self.ledger.ping()?;
         let Some(key) = self.receipts().map(Signer::public) else { return Ok(()) };
-        Ok(self.ledger.read(|ledger| standing::check_gate_key(ledger, &key))?)
+        Ok(self.ledger.read(|ledger| revoked_keys::check_gate_key(ledger, &key))?)
     }
 
     /// The name that calls must be made to.

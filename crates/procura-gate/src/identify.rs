@@ -10,13 +10,13 @@ impl Gate {
         self.authenticate(presentation, now)?;
         presentation
             .call()
-            .faults(self.audience(), now)
+            .audience_and_time_errors(self.audience(), now)
             .next()
             .map_or(Ok(()), |fault| Err(fault.into()))
     }
 
-    /// Finds out who made a call that is no action, such as one for a list of tools: the holder of
-    /// a valid credential must have signed it lately, for this audience.
+    /// Authenticates a request that is not an action, such as one for the list of tools. The holder
+    /// of a valid credential must have signed it recently, for this audience.
     ///
     /// It allows nothing and records nothing, so the same call passes again within its window.
     pub fn identify(&self, presentation: &Presentation) -> Result<Verified, Verdict> {
@@ -27,7 +27,12 @@ impl Gate {
         let action = Action::undescribed(presentation.call().tool().as_str());
         let decision = verified.check_in(&action, &Context::at(now).audience(self.audience()));
         let elsewhere = decision.reasons().iter().find(|it| it.code() == Code::WrongAudience);
-        match presentation.call().faults(self.audience(), now).next().or(elsewhere.cloned()) {
+        match presentation
+            .call()
+            .audience_and_time_errors(self.audience(), now)
+            .next()
+            .or(elsewhere.cloned())
+        {
             Some(fault) => Err(fault.into()),
             None => Ok(verified),
         }

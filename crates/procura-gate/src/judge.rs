@@ -1,4 +1,4 @@
-//! Holding a call against the caveats, which takes no ledger.
+//! Checking a call against the caveats, without a ledger.
 
 use std::fmt;
 
@@ -6,12 +6,13 @@ use crate::caveats::{
     AbsolutePath, Action, CaveatChain, Code, Context, Decision, Digest, Dimension, Label, Reason,
     Value,
 };
-use crate::search::{self, Typed};
+use crate::search::{self, RecordingResolver};
 use crate::trust::Verified;
 use crate::{Describe, Reach, Resolver};
 
-/// Turns a call into an action and holds that against a credential, as a gate does before it asks
-/// its ledger. By itself it is a dry run: it proves no key, counts no limit and records nothing.
+/// Turns a call into an action and checks that against a credential, as a gate does before it uses
+/// its ledger. By itself it is a dry run: it needs no proof of the key, charges no limit and
+/// records nothing.
 ///
 /// ```
 /// use procura_gate::caveats::{Context, SecretKey, Terms, Timestamp};
@@ -56,8 +57,8 @@ impl<'a> Judge<'a> {
         Self { definition: definition.into(), ..self }
     }
 
-    /// The action that the call comes to, and what the caveats say to it. An error denies a call of
-    /// which no action could be made.
+    /// The call's action, and the caveats' decision on it. An error means that no action could be
+    /// made from the arguments, which also denies the call.
     pub fn judge(
         &self,
         verified: &Verified,
@@ -70,7 +71,7 @@ impl<'a> Judge<'a> {
         Ok((action, decision))
     }
 
-    /// The action to hold against `chain`: described, and with its paths resolved, also those that
+    /// The action to check against `chain`, with its paths resolved. That includes arguments which
     /// only an "under" rule marks as paths.
     pub(crate) fn action(
         &self,
@@ -80,20 +81,20 @@ impl<'a> Judge<'a> {
     ) -> Result<Action, Reason> {
         let (reach, tool) =
             (Reach { chain: Some(chain), protected: self.protected }, tool.as_str());
-        let typed = chain.forbids_names().then(|| Typed::new(self.resolver));
+        let typed = chain.forbids_names().then(|| RecordingResolver::new(self.resolver));
         let describe = |arguments: &mut Value, resolver: &dyn Resolver| {
             self.describe.describe_within(reach, tool, arguments, resolver)
         };
         let resolver = typed.as_ref().map_or(self.resolver, |typed| typed);
-        let action = reach.keep_out(describe(&mut arguments, resolver)?)?;
+        let action = reach.check_protected(describe(&mut arguments, resolver)?)?;
         typed.map_or(Ok(()), |typed| typed.check(chain, &action))?;
         // A profile that renamed the tool would have another tool's rules applied.
         if action.tool() != tool {
-            let message = "the profile describes another tool than was called; mend the profile";
+            let message = "the profile described a different tool from the one that was called; fix the profile";
             return Err(Reason::new(Code::Mismatch, message));
         }
-        // Any holder can add an "under" rule. It must not turn a counterparty or a command that was
-        // checked into another that was not.
+        // Any holder can add an "under" rule, and resolving rewrites the argument. That must not
+        // turn a checked counterparty or command into an unchecked one.
         if !self.resolve(chain, tool, &mut arguments)?.is_empty()
             && describe(&mut arguments, self.resolver).as_ref() != Ok(&action)
         {
@@ -102,7 +103,8 @@ impl<'a> Judge<'a> {
         self.finish(chain, action.with_arguments(arguments))
     }
 
-    /// The same for an action that is stated, and so cannot be described again.
+    /// Like [`action`](Self::action), for facts that the caller states and no profile can
+    /// recompute.
     pub(crate) fn stated(&self, chain: &CaveatChain, action: Action) -> Result<Action, Reason> {
         let mut arguments = action.arguments().clone();
         let changed = self.resolve(chain, action.tool(), &mut arguments)?;
@@ -137,7 +139,7 @@ impl<'a> Judge<'a> {
     /// Denies an action that reaches where a forbidden path leads, or a tree with a forbidden name.
     fn finish(&self, chain: &CaveatChain, action: Action) -> Result<Action, Reason> {
         chain.check_exceptions(&action, |path| self.resolver.resolve(path.as_str()).ok())?;
-        let action = search::clear_trees(chain, action, self.resolver)?;
+        let action = search::search_trees(chain, action, self.resolver)?;
         Ok(self.definition.into_iter().fold(action, Action::with_definition))
     }
 }

@@ -7,7 +7,7 @@ use crate::cert::cbor::Version;
 use crate::cert::cose::{Payload, Signed};
 use crate::cert::{self, signed_object, text};
 use crate::ledger::{LedgerError, NEVER, Record, Transaction};
-use crate::names::Name;
+use crate::namespace::Namespace;
 use crate::{Head, LedgerHandle, Receipt};
 
 /// A gate's signed statement that a stream's receipts up to one head were moved to an export. An
@@ -45,12 +45,12 @@ impl Payload for Body {
 pub enum Exported {
     /// A receipt.
     Receipt(Box<Receipt>),
-    /// The place after which a stream goes on.
+    /// The point at which a pruned stream continues.
     Mark(Box<Mark>),
 }
 
 impl Mark {
-    /// The key that says it signed.
+    /// The key that it names as its signer.
     pub fn gate(&self) -> PublicKey {
         self.0.payload().gate
     }
@@ -91,9 +91,9 @@ impl Mark {
         ledger.put(&Self::shelf(), Record { key, data: self.to_bytes(), expires: NEVER })
     }
 
-    /// It is their lock too.
+    /// The shelf of the marks, which is also the lock for changing them.
     pub(crate) fn shelf() -> Digest {
-        Name::Marks.of(&[])
+        Namespace::Marks.of(&[])
     }
 }
 

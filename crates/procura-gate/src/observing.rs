@@ -1,16 +1,17 @@
-//! Finding what a call's own terms have against it, where they are not to deny it.
+//! Observing: finding the reasons for which a call's terms would deny it, without enforcing them.
 
 use crate::caveats::{Action, CaveatChain, Code, Context, Dimension, Reason, Source};
 
 /// The reasons that a chain's certificates give against an observed call.
 pub(crate) struct Findings {
-    /// The credential has ended or is stopped, which denies the call all the same.
-    pub(crate) binding: Vec<Reason>,
+    /// Reasons that deny even an observed call: the credential has ended or is stopped.
+    pub(crate) denials: Vec<Reason>,
     pub(crate) observed: Vec<Reason>,
 }
 
 impl Findings {
-    /// `judged` is what the call comes to under `chain`, and `action` what it does without terms.
+    /// `judged` is the call's action under `chain`, and `action` is its action under the ceiling
+    /// alone.
     pub(crate) fn of(
         chain: &CaveatChain,
         judged: Result<Action, Reason>,
@@ -19,12 +20,12 @@ impl Findings {
     ) -> Self {
         let decision = chain.check(judged.as_ref().unwrap_or(action), context);
         let own = decision.reasons().iter().filter(|it| it.source() != Some(Source::Ceiling));
-        let (binding, mut observed): (Vec<_>, Vec<_>) = own.cloned().partition(|reason| {
+        let (denials, mut observed): (Vec<_>, Vec<_>) = own.cloned().partition(|reason| {
             use Dimension::{Generations, Stops, Validity};
             matches!(reason.dimension(), Some(Validity | Stops | Generations))
         });
         observed.extend(judged.err());
-        Self { binding, observed }
+        Self { denials, observed }
     }
 }
 

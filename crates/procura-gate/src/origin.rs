@@ -1,4 +1,4 @@
-//! What a call is known by, whether it was signed or made on the local path.
+//! A call's id and signed form, whether it arrived signed or on the local path.
 
 use std::borrow::Cow;
 
@@ -6,7 +6,7 @@ use crate::call::check_size;
 use crate::call_id::CallId;
 use crate::caveats::{Digest, Label, Nonce, Object, Reason, Timestamp, Value};
 use crate::cert::{Credential, cbor};
-use crate::receipt::Summary;
+use crate::receipt::CallSummary;
 use crate::{Admitted, Call, Presentation};
 
 pub(crate) enum Origin<'a> {
@@ -28,7 +28,7 @@ pub(crate) struct Local<'a> {
 }
 
 impl<'a> Origin<'a> {
-    /// Takes what will be needed of `arguments`, which describing them changes.
+    /// Copies what is needed of `arguments` now, since describing the call will rewrite them.
     pub(crate) fn local(
         agent: &'a Admitted,
         tool: Cow<'a, Label>,
@@ -53,7 +53,8 @@ impl<'a> Origin<'a> {
         }))
     }
 
-    /// Has a local call signed after all, so that an approver elsewhere can check who asks.
+    /// Signs a local call that needs approval, so that an approver elsewhere can check who is
+    /// asking.
     pub(crate) fn sign_for_approvers(
         &mut self,
         audience: &Label,
@@ -88,11 +89,11 @@ impl<'a> Origin<'a> {
     }
 
     /// What a receipt or a reservation says of the call.
-    pub(crate) fn summary(&self, credential: &Credential, audience: &Label) -> Option<Summary> {
+    pub(crate) fn summary(&self, credential: &Credential, audience: &Label) -> Option<CallSummary> {
         Some(match self {
-            Self::Signed(presentation) => Summary::of(presentation.call(), credential),
+            Self::Signed(presentation) => CallSummary::of(presentation.call(), credential),
             Self::Local(Local { tool, id, hash, .. }) => {
-                Summary::new(id.get(), credential, audience, tool, (*hash)?)
+                CallSummary::new(id.get(), credential, audience, tool, (*hash)?)
             }
         })
     }
@@ -105,15 +106,15 @@ impl<'a> Origin<'a> {
     }
 }
 
-/// A nesting that is well within what CBOR is read to.
+/// A depth of nesting that is well below the CBOR reader's limit.
 const SHALLOW: usize = 8;
 
-/// No less than the size of `value` as CBOR, unless it nests deeper than `depth`.
+/// An upper bound on the size of `value` as CBOR, or `None` if it nests deeper than `depth`.
 fn rough_size(value: &Value, depth: usize) -> Option<usize> {
     let inner = |sum: usize, (name, value): (&str, &Value)| {
         sum.checked_add(name.len())?.checked_add(rough_size(value, depth.checked_sub(1)?)?)
     };
-    // That is room for the longest number, or for a head and that of a member's name.
+    // Enough for the longest number, or for the CBOR headers of a value and of its member's name.
     let head = 64;
     match value {
         Value::Text(text) => text.len().checked_add(head),
@@ -123,7 +124,7 @@ fn rough_size(value: &Value, depth: usize) -> Option<usize> {
     }
 }
 
-/// What was `sent`, but for the members that the profile has dropped.
+/// The arguments that were `sent`, without the members that the profile has dropped.
 fn without_dropped(sent: &Value, checked: &Value) -> Value {
     match (sent, checked) {
         (Value::Object(object), Value::Object(checked)) => {

@@ -1,19 +1,19 @@
-//! What the pure step leaves for the ledger, and the one transaction that does it.
+//! The part of a decision that needs the ledger, and the one transaction that does it.
 
 use std::sync::Arc;
 
 use crate::account::Account;
-use crate::approving::Approving;
+use crate::approval_check::ApprovalCheck;
 use crate::caveats::{Action, Amount, Decision, Digest, Outcome, PublicKey, Reason, Source, Terms};
-use crate::detail::{Detail, Kept};
+use crate::detail::{Detail, DetailContext};
 use crate::ledger::{LedgerError, Millis, NEVER, Transaction, rounded_up, seconds};
-use crate::names::Name;
-use crate::note::Note;
+use crate::namespace::Namespace;
 use crate::observing::is_own_limit;
 use crate::origin::Origin;
 use crate::pool::Pool;
-use crate::quota::Room;
-use crate::receipt::Summary;
+use crate::quota::QuotaCounters;
+use crate::receipt::CallSummary;
+use crate::receipt_draft::ReceiptDraft;
 use crate::spending::Spending;
 use crate::trust::{self, Revocations};
 use crate::{
@@ -23,7 +23,7 @@ use crate::{
 
 const HOUR: Millis = 3_600_000;
 
-/// What has to be checked and recorded for a call that is known to be its holder's.
+/// What remains to be checked and recorded for an authenticated call.
 pub(crate) struct Plan<'a> {
     pub(crate) gate: &'a Gate,
     pub(crate) account: Arc<Account>,
@@ -34,7 +34,7 @@ pub(crate) struct Plan<'a> {
     /// If the call is only observed, why its terms would deny it. The decision is then the ceiling's.
     pub(crate) observed: Option<Vec<Reason>>,
     pub(crate) suggestion: Option<Box<Terms>>,
-    /// There is none only if the call is denied.
+    /// It is `None` only if the call is denied.
     pub(crate) action: Option<Action>,
     pub(crate) decision: Decision,
     pub(crate) approvals: &'a [Approval],
@@ -44,7 +44,7 @@ pub(crate) struct Plan<'a> {
     pub(crate) reserve: bool,
 }
 
-/// What the transaction came to.
+/// The result of the transaction.
 pub(crate) struct Recorded {
     reasons: Vec<Reason>,
     observed: Vec<Reason>,
@@ -103,9 +103,9 @@ impl Plan<'_> {
         }
         let observed = observed.filter(|_| reasons.is_empty());
         let receipt = match self.gate.receipts() {
-            Some(signer) if reasons.is_empty() || self.has_room_for_denial(ledger, quotas)? => {
+            Some(signer) if reasons.is_empty() || self.may_record_denial(ledger, quotas)? => {
                 let decided = Event::Decided(Outcome::of(&reasons));
-                let note = Note {
+                let draft = ReceiptDraft {
                     time: seconds(self.now),
                     event: if observed.is_some() { Event::Observed } else { decided },
                     call: self.summary()?,
@@ -113,26 +113,26 @@ impl Plan<'_> {
                     cost: self.cost(),
                     approvers,
                 };
-                Some(note.append(signer, ledger)?)
+                Some(draft.append(signer, ledger)?)
             }
             _ => None,
         };
         if let Some(receipt) = &receipt {
-            self.keep_detail(ledger, receipt, (&reasons, observed.as_deref()), paid)?;
+            self.store_detail(ledger, receipt, (&reasons, observed.as_deref()), paid)?;
         }
         Ok(Recorded { reasons, observed: observed.unwrap_or_default(), receipt, paid })
     }
 
     /// The verdict, once the transaction has been committed or has failed.
-    pub(crate) fn conclude(self, recorded: Result<Recorded, Reason>) -> Verdict {
+    pub(crate) fn into_verdict(self, recorded: Result<Recorded, Reason>) -> Verdict {
         let Self { gate, account, origin, suggestion, action, decision, earlier, now, .. } = self;
         let holder = account.authentic.credential().holder();
         let Recorded { reasons, observed, receipt, paid } = match recorded {
             Ok(recorded) => recorded,
             Err(reason) => return Verdict::from(reason).signed_by(holder),
         };
-        if let Some(keeper) = gate.details.as_ref().filter(|_| receipt.is_some()) {
-            keeper.committed(account.authentic.credential().id(), self.observed.is_some(), now);
+        if let Some(writer) = gate.details.as_ref().filter(|_| receipt.is_some()) {
+            writer.committed(account.authentic.credential().id(), self.observed.is_some(), now);
         }
         let verdict = match action.filter(|_| reasons.is_empty()) {
             Some(action) => {
@@ -144,16 +144,17 @@ impl Plan<'_> {
                 let (authentic, audience) = (account.authentic.clone(), gate.audience().clone());
                 let allowed = Allowed::new(authentic, id, audience, sent, action);
                 Verdict::allowing(allowed, reservation, !decision.approvals().is_empty())
-                    .in_spite_of(observed)
+                    .with_observed(observed)
             }
             None => Verdict::denying(reasons, suggestion)
-                .waiting_as(origin.presentation().map(|it| it.call().arguments_hash())),
+                .with_waiting_hash(origin.presentation().map(|it| it.call().arguments_hash())),
         };
         verdict.with_receipt(receipt).signed_by(holder)
     }
 
-    /// Spends the nonce, the limits and the approvals, all or none, and names the approvers. A call
-    /// that is not `within_terms` is held to the ceiling's limits alone, though its pool counts it.
+    /// Charges the nonce, the limits and the approvals, all or none, and returns the approvers. An
+    /// observed call that is not `within_terms` must meet only the ceiling's limits, though its
+    /// pool still counts it.
     fn spend(
         &self,
         ledger: &mut dyn Transaction,
@@ -170,24 +171,24 @@ impl Plan<'_> {
                 account.meters.iter().filter(|it| it.limit.source == Source::Ceiling).cloned(),
             )
         });
-        let shares = pool.transpose()?.map(|pool| {
-            pool.shares(ceilings.clone().unwrap_or_else(|| pool.meters(account)), cost, now)
+        let pooled = pool.transpose()?.map(|pool| {
+            pool.charges(ceilings.clone().unwrap_or_else(|| pool.meters(account)), cost, now)
         });
         let own =
             if counts { ceilings.as_ref().unwrap_or(&account.meters).as_slice() } else { &[] };
-        let meters = shares.as_ref().map_or(own, |shares| &shares.meters);
+        let meters = pooled.as_ref().map_or(own, |pooled| &pooled.meters);
         let spending = Spending { account, signed: self.origin.signed(), meters, cost, now };
         let mut charges = match spending.charges(ledger, quotas)? {
             Ok(charges) => charges,
             Err(reasons) => return Ok(Err(reasons)),
         };
-        charges.extend(shares.iter().flat_map(|shares| &shares.beside));
+        charges.extend(pooled.iter().flat_map(|pooled| &pooled.extra));
         let (mut approvers, rules, approvals) =
             (Vec::new(), self.decision.approvals(), self.approvals);
         if let Some(action) = self.action.as_ref().filter(|_| !paid && !rules.is_empty()) {
             let presentation = self.origin.presentation().ok_or_else(incomplete)?;
-            let approving = Approving { account, presentation, action, rules, approvals, now };
-            let count = approving.run(ledger, quotas.waiting)?;
+            let check = ApprovalCheck { account, presentation, action, rules, approvals, now };
+            let count = check.run(ledger, quotas.waiting)?;
             if !count.reasons.is_empty() {
                 return Ok(Err(count.reasons));
             }
@@ -196,9 +197,17 @@ impl Plan<'_> {
         }
         if let Some(cost) = cost.filter(|_| self.reserve && !paid) {
             let budgets = meters.iter().filter(|meter| meter.is_budget()).map(|it| it.counter);
-            let budgets: Vec<_> = budgets.chain(shares.iter().flat_map(|it| it.budget)).collect();
+            let budgets: Vec<_> = budgets.chain(pooled.iter().flat_map(|it| it.budget)).collect();
             let refunds = charges.iter().filter(|charge| budgets.contains(&charge.counter));
-            reservation::open(ledger, account, self.summary()?, cost, refunds, self.kept(), now)?;
+            reservation::open(
+                ledger,
+                account,
+                self.summary()?,
+                cost,
+                refunds,
+                self.detail_context(),
+                now,
+            )?;
         }
         if !charges.is_empty() {
             ledger.charge(&charges)?;
@@ -206,40 +215,42 @@ impl Plan<'_> {
         Ok(Ok(approvers))
     }
 
-    /// A denial for which there is no room is only counted.
-    fn has_room_for_denial(
+    /// Whether the quota allows a receipt for this denial. If not, the denial is only counted.
+    fn may_record_denial(
         &self,
         ledger: &mut dyn Transaction,
         quotas: &Quotas,
     ) -> Result<bool, LedgerError> {
-        let (room, expires) = (
-            Room::new(Name::DenialRoom, self.account.ids()),
+        let (quota_counters, expires) = (
+            QuotaCounters::new(Namespace::DenialQuota, self.account.ids()),
             rounded_up(self.now.saturating_add(24 * HOUR), HOUR),
         );
-        let Some(full) = room.take(ledger, 1, quotas.denials, self.now, expires)? else {
+        let Some(full) = quota_counters.take(ledger, 1, quotas.denials, self.now, expires)? else {
             return Ok(true);
         };
-        let counter = Room::new(Name::UnrecordedDenials, self.account.ids().nth(full));
+        let counter =
+            QuotaCounters::new(Namespace::UnrecordedDenials, self.account.ids().nth(full));
         ledger.charge(&counter.charges(1, NEVER).collect::<Vec<_>>()).map(|()| false)
     }
 
-    fn keep_detail(
+    fn store_detail(
         &self,
         ledger: &mut dyn Transaction,
         receipt: &Receipt,
         (reasons, observed): (&[Reason], Option<&[Reason]>),
         paid: bool,
     ) -> Result<(), LedgerError> {
-        let Some((keeper, kept)) = self.gate.details.as_ref().zip(self.kept()) else {
+        let Some((writer, detail_context)) = self.gate.details.as_ref().zip(self.detail_context())
+        else {
             return Ok(());
         };
-        keeper.keep_credential(ledger, &self.account, self.observed.is_some(), self.now)?;
-        kept.decided(ledger, receipt, paid, |caller: Detail| {
+        writer.store_credential(ledger, &self.account, self.observed.is_some(), self.now)?;
+        detail_context.decided(ledger, receipt, paid, |caller: Detail| {
             caller.with_facts(self.action.as_ref()).with_reasons(reasons, observed)
         })
     }
 
-    fn kept(&self) -> Option<Kept> {
+    fn detail_context(&self) -> Option<DetailContext> {
         self.gate.receipts()?;
         Some(self.gate.details.as_ref()?.start(&self.account, self.now))
     }
@@ -248,7 +259,7 @@ impl Plan<'_> {
         self.action.as_ref()?.cost()
     }
 
-    fn summary(&self) -> Result<Summary, LedgerError> {
+    fn summary(&self) -> Result<CallSummary, LedgerError> {
         let credential = self.account.authentic.credential();
         self.origin.summary(credential, self.gate.audience()).ok_or_else(incomplete)
     }

@@ -1,7 +1,7 @@
 //! Counts that several credentials share, and that outlast each of them.
 //!
-//! A pool counts every call, whatever limits the caller's credential states, so that a limit which
-//! is stated later, or by another of them, finds all that was spent.
+//! A pool counts every call, whatever limits the caller's credential states. So a limit that is
+//! added later, or that another credential states, applies to everything that was spent.
 
 use std::time::Duration;
 
@@ -12,60 +12,61 @@ use crate::cert::cbor::{self, Version};
 use crate::ledger::{
     Charge, LedgerError, Millis, NEVER, Record, Transaction, millis, rounded_up, sums,
 };
-use crate::names::Name;
+use crate::namespace::Namespace;
 
 /// How long the time of each call is kept, for a rate whose period is new to the pool.
-const TRAIL: Duration = Duration::from_secs(32 * 86_400);
+const HISTORY: Duration = Duration::from_secs(32 * 86_400);
 
 /// Those times are rounded up to this, so that the entries stay few.
-const TRAIL_STEP: Millis = 60_000;
+const HISTORY_STEP: Millis = 60_000;
 
 /// What the ledger knows of a pool.
 pub(crate) struct Pool {
     version: Version,
     id: Digest,
-    /// How often it was reset. Each round has counters of its own.
-    round: u64,
-    /// One for each period that was stated in this round.
+    /// How often the pool was reset. Each epoch has its own counters.
+    epoch: u64,
+    /// One for each period that a credential has stated in this epoch.
     rates: Vec<Rate>,
 }
 
-wire_map!(Pool as "a pool" { 0 => version, 1 => id, 2 => round, 3 => rates });
+wire_map!(Pool as "a pool" { 0 => version, 1 => id, 2 => epoch, 3 => rates });
 
 /// What a call under a pool counts against.
-pub(crate) struct Shares {
+pub(crate) struct PoolCharges {
     /// The account's limits, with those of its root certificate on the pool's counters.
     pub(crate) meters: Vec<Meter>,
-    /// What it adds to the pool's other counters.
-    pub(crate) beside: Vec<Charge>,
+    /// The charges to the pool's other counters, for which this credential states no limit.
+    pub(crate) extra: Vec<Charge>,
     /// The counter of its cost, which a settlement pays back into.
     pub(crate) budget: Option<Digest>,
 }
 
 impl LedgerHandle {
-    /// Forgives all that the [pool](crate::Gate::with_pool) of this root key and name has spent.
-    /// Gates that are running see it on their next call.
+    /// Resets the [pool](crate::Gate::with_pool) of this root key and name, so that it has spent
+    /// nothing. Running gates see this on their next call.
     pub fn reset_pool(&self, root: &PublicKey, name: &str) -> Result<(), LedgerError> {
         let id = Pool::id(root, name);
         self.transact(&[id], self.millis(), |ledger| {
-            let round = Pool::read(ledger, &id)?.round.saturating_add(1);
-            Pool { version: Version, id, round, rates: Vec::new() }.write(ledger)
+            let epoch = Pool::read(ledger, &id)?.epoch.saturating_add(1);
+            Pool { version: Version, id, epoch, rates: Vec::new() }.write(ledger)
         })
     }
 }
 
 impl Pool {
-    /// What names a pool in the ledger, and is its lock.
+    /// A pool's id in the ledger, which is also its lock.
     pub(crate) fn id(root: &PublicKey, name: &str) -> Digest {
-        Name::Pool.of(&[root.as_bytes(), name.as_bytes()])
+        Namespace::Pool.of(&[root.as_bytes(), name.as_bytes()])
     }
 
     pub(crate) fn read(ledger: &mut dyn Transaction, id: &Digest) -> Result<Self, LedgerError> {
-        let new = Self { version: Version, id: *id, round: 0, rates: Vec::new() };
-        ledger.record(&Name::Pool.of(&[]), id)?.map_or(Ok(new), |record| record.decode())
+        let new = Self { version: Version, id: *id, epoch: 0, rates: Vec::new() };
+        ledger.record(&Namespace::Pool.of(&[]), id)?.map_or(Ok(new), |record| record.decode())
     }
 
-    /// Reads it, and charges the calls so far to each period among `limits` that is new to it.
+    /// Reads the pool, and charges its earlier calls to each period among `limits` that is new to
+    /// it.
     pub(crate) fn join(
         ledger: &mut dyn Transaction,
         id: &Digest,
@@ -92,25 +93,31 @@ impl Pool {
             .collect()
     }
 
-    pub(crate) fn shares(&self, meters: Vec<Meter>, cost: Option<&Amount>, now: Millis) -> Shares {
+    pub(crate) fn charges(
+        &self,
+        meters: Vec<Meter>,
+        cost: Option<&Amount>,
+        now: Millis,
+    ) -> PoolCharges {
         let payer = self.payer();
         let call = |counter, expires| Charge { counter, amount: 1, expires };
-        let mut beside = vec![
-            call(Name::Calls.at(&payer), NEVER),
-            call(self.trail(), rounded_up(now.saturating_add(millis(TRAIL)), TRAIL_STEP)),
+        let mut extra = vec![
+            call(Namespace::Calls.at(&payer), NEVER),
+            call(self.history(), rounded_up(now.saturating_add(millis(HISTORY)), HISTORY_STEP)),
         ];
-        beside.extend(self.rates.iter().map(|it| call(self.counter(*it), counts_until(*it, now))));
+        extra.extend(self.rates.iter().map(|it| call(self.counter(*it), counts_until(*it, now))));
         let spent = cost.filter(|cost| cost.millionths() > 0).map(|cost| Charge {
             counter: budget_counter(&payer, cost),
             amount: i64::try_from(cost.millionths()).unwrap_or(i64::MAX),
             expires: NEVER,
         });
-        beside.extend(spent);
-        beside.retain(|charge| meters.iter().all(|meter| meter.counter != charge.counter));
-        Shares { meters, beside, budget: spent.map(|charge| charge.counter) }
+        extra.extend(spent);
+        extra.retain(|charge| meters.iter().all(|meter| meter.counter != charge.counter));
+        PoolCharges { meters, extra, budget: spent.map(|charge| charge.counter) }
     }
 
-    /// The calls that count against `rate`, from the trail or from a period that is longer still.
+    /// The earlier calls that count against `rate`, from the history or from a rate with a longer
+    /// period.
     fn earlier_calls(
         &self,
         ledger: &mut dyn Transaction,
@@ -118,13 +125,13 @@ impl Pool {
         now: Millis,
     ) -> Result<Vec<Charge>, LedgerError> {
         let longest = self.rates.iter().max_by_key(|known| known.period());
-        let (source, kept) = match longest.filter(|it| it.period().min(rate.period()) > TRAIL) {
+        let (source, kept) = match longest.filter(|it| it.period().min(rate.period()) > HISTORY) {
             Some(longest) => (self.counter(*longest), millis(longest.period())),
-            None => (self.trail(), millis(TRAIL)),
+            None => (self.history(), millis(HISTORY)),
         };
         let mut calls = ledger.live_charges(&source)?;
         if calls.is_empty() {
-            // If the ledger only lists none, they are taken as made just now.
+            // This ledger may not list charges. Treat the calls as made just now.
             let amount = sums(ledger, &[source], now)?.iter().sum::<u64>().cast_signed();
             calls.push(Charge { counter: source, amount, expires: NEVER });
         }
@@ -138,19 +145,19 @@ impl Pool {
 
     fn write(&self, ledger: &mut dyn Transaction) -> Result<(), LedgerError> {
         let record = Record { key: self.id, data: cbor::encode(self), expires: NEVER };
-        ledger.put(&Name::Pool.of(&[]), record)
+        ledger.put(&Namespace::Pool.of(&[]), record)
     }
 
     fn payer(&self) -> Digest {
-        Name::PoolRound.of(&[self.id.as_bytes(), &self.round.to_be_bytes()])
+        Namespace::PoolEpoch.of(&[self.id.as_bytes(), &self.epoch.to_be_bytes()])
     }
 
     fn counter(&self, rate: Rate) -> Digest {
         rate_counter(&self.payer(), rate.period().as_secs())
     }
 
-    fn trail(&self) -> Digest {
-        Name::PoolTrail.at(&self.payer())
+    fn history(&self) -> Digest {
+        Namespace::PoolHistory.at(&self.payer())
     }
 }
 

@@ -3,25 +3,25 @@
 use crate::caveats::{Code, Nonce, Reason, Signer, Timestamp};
 use crate::ledger::{Discard, LedgerError, NEVER, Row};
 use crate::trust::{Purpose, TrustStore};
-use crate::{Audit, AuditError, AuditReport, Head, LedgerHandle, Mark, Receipt, standing};
+use crate::{Audit, AuditError, AuditReport, Head, LedgerHandle, Mark, Receipt, revoked_keys};
 
-/// So many receipts are read, or dropped, at once. Decisions go on in between.
+/// How many receipts are read or deleted at once. Decisions continue between pages.
 const PAGE: usize = 1024;
 
-/// Moves the start of each stream out of a ledger, while its gates go on deciding.
+/// Moves the oldest receipts of each stream out of a ledger, while its gates keep deciding.
 ///
 /// Take the steps in order: [`select`](Self::select) and [`sign`](Self::sign), make the export
-/// durable, then [`commit`](Self::commit) and [`sweep`](Self::sweep). Wherever that stops, the
-/// ledger audits, and each receipt is in it or in the export.
+/// durable, then [`commit`](Self::commit) and [`sweep`](Self::sweep). If this is interrupted at any
+/// point, the ledger still passes an audit, and each receipt is in the ledger or in the export.
 #[derive(Clone, Copy, Debug)]
 pub struct Prune<'a> {
     ledger: &'a LedgerHandle,
     trust: &'a TrustStore,
 }
 
-/// New marks, and those that they replace.
+/// The marks that [`Prune::sign`] made and [`Prune::commit`] stores, with those that they replace.
 #[derive(Clone, Debug)]
-pub struct Cut {
+pub struct SignedMarks {
     old: Vec<Mark>,
     new: Vec<Mark>,
 }
@@ -32,8 +32,9 @@ impl<'a> Prune<'a> {
         Self { ledger, trust }
     }
 
-    /// Audits each stream from its mark for as long as its receipts are `wanted`, and shows those to
-    /// `visit`. So no mark ever covers up a receipt that was lost or changed.
+    /// Audits each stream from its mark up to the first receipt that is not `wanted`, and passes
+    /// those receipts to `visit`. The audit ensures that a mark never hides a lost or changed
+    /// receipt.
     pub fn select(
         &self,
         wanted: impl Fn(&Receipt) -> bool,
@@ -53,11 +54,12 @@ impl<'a> Prune<'a> {
         select().map_err(|error| error.unless_pruned(self.ledger, &marks))
     }
 
-    /// Signs the marks for what was `selected`. The key must be one that an audit would take.
-    pub fn sign(&self, selected: &AuditReport, key: &dyn Signer) -> Result<Cut, Reason> {
+    /// Signs the marks for the `selected` receipts. `key` must be pinned for receipts, and not
+    /// revoked.
+    pub fn sign(&self, selected: &AuditReport, key: &dyn Signer) -> Result<SignedMarks, Reason> {
         let (now, old) = (self.ledger.now(), selected.marks.clone());
         self.trust.pin_for(&key.public(), Purpose::Receipts, now).map_err(|it| it.reason())?;
-        self.ledger.read(|ledger| standing::check_gate_key(ledger, &key.public()))?;
+        self.ledger.read(|ledger| revoked_keys::check_gate_key(ledger, &key.public()))?;
         let moved = selected.heads.iter().filter(|head| old.iter().all(|it| it.head() != **head));
         let mut new = Vec::new();
         for &head in moved {
@@ -65,17 +67,17 @@ impl<'a> Prune<'a> {
             self.discard(Discard { stream: head.stream, through: 0, before_minute: 0 })?;
             new.push(Mark::sign(key, head, now).map_err(|error| error.reason())?);
         }
-        Ok(Cut { old, new })
+        Ok(SignedMarks { old, new })
     }
 
     /// Stores the marks, unless another prune came first. From here on, only the export has the
     /// receipts that an audit would need.
-    pub fn commit(&self, cut: &Cut) -> Result<(), Reason> {
+    pub fn commit(&self, marks: &SignedMarks) -> Result<(), Reason> {
         let stored = self.ledger.transact(&[Mark::shelf()], self.ledger.millis(), |ledger| {
-            if Mark::all(ledger)? != cut.old {
+            if Mark::all(ledger)? != marks.old {
                 return Ok(false);
             }
-            cut.new.iter().try_for_each(|mark| mark.store(ledger)).map(|()| true)
+            marks.new.iter().try_for_each(|mark| mark.store(ledger)).map(|()| true)
         })?;
         let problem = "another prune came first, and this one moved nothing; try again";
         stored.then_some(()).ok_or_else(|| Reason::new(Code::Unavailable, problem))
@@ -98,7 +100,7 @@ impl<'a> Prune<'a> {
         Ok(any)
     }
 
-    /// Says whether it came to the end of the stream's rows.
+    /// Audits the wanted receipts of one stream, and says whether it reached the stream's end.
     fn walk(
         &self,
         audit: &mut Audit<'_>,

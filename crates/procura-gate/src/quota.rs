@@ -1,6 +1,6 @@
 use crate::caveats::{Code, Digest, Reason, Source};
 use crate::ledger::{Charge, LedgerError, Millis, Transaction, sums};
-use crate::names::Name;
+use crate::namespace::Namespace;
 
 /// How much of the ledger one root certificate, with all that is delegated from it, may take up.
 ///
@@ -9,12 +9,12 @@ use crate::names::Name;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Quotas {
-    /// Nonces of calls that have not expired. By default a million. Handshake requests, which any
-    /// key can send, have as many for all keys together. Opened envelopes have as many again,
-    /// shared out like calls.
+    /// Nonces of calls that have not expired. By default a million. Handshake requests have a
+    /// separate quota of this size, for all keys together, since any key can send one. Opened
+    /// envelopes have another, which is divided among certificates like that of calls.
     pub nonces: u64,
-    /// Live counters for the limits that holders set on their delegates, with the entries that keep
-    /// count of those. By default a million.
+    /// Live counters for the limits that holders set on their delegates, plus the entries that
+    /// track this quota. By default a million.
     pub counters: u64,
     /// Calls that wait for approval; a long one counts once for each 64 KiB. By default 512.
     pub waiting: u64,
@@ -39,10 +39,10 @@ impl Default for Quotas {
 
 /// One quota's counters along a chain, root first.
 #[derive(Debug)]
-pub(crate) struct Room(pub(crate) Vec<Digest>);
+pub(crate) struct QuotaCounters(pub(crate) Vec<Digest>);
 
-impl Room {
-    pub(crate) fn new(name: Name, certificates: impl IntoIterator<Item = Digest>) -> Self {
+impl QuotaCounters {
+    pub(crate) fn new(name: Namespace, certificates: impl IntoIterator<Item = Digest>) -> Self {
         Self(certificates.into_iter().map(|id| name.at(&id)).collect())
     }
 
@@ -51,9 +51,9 @@ impl Room {
         used.iter().zip(shares(quota)).position(|(used, share)| used.saturating_add(amount) > share)
     }
 
-    /// The first certificate that has no room for one more, if the last eighth of each share is
-    /// only for that certificate's own holder.
-    pub(crate) fn first_full_keeping_back(used: &[u64], quota: u64) -> Option<usize> {
+    /// The first certificate that has no room for one more, when the last eighth of each share is
+    /// reserved for that certificate's own holder.
+    pub(crate) fn first_full_with_reserve(used: &[u64], quota: u64) -> Option<usize> {
         used.iter().zip(shares(quota)).enumerate().position(|(at, (taken, share))| {
             *taken >= if at + 1 == used.len() { share } else { share - share / 8 }
         })

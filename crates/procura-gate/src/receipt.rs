@@ -10,9 +10,9 @@ use crate::cert::{Credential, signed_object};
 
 /// The gate's signed record of one decision. It holds the arguments' hash, not the arguments.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Receipt(pub(crate) Signed<Entry>);
+pub struct Receipt(pub(crate) Signed<Body>);
 
-signed_object!(Receipt(Entry));
+signed_object!(Receipt(Body));
 
 /// The last receipt of a stream.
 ///
@@ -35,13 +35,13 @@ pub enum Event {
     Decided(Outcome),
     /// A reserved cost was settled.
     Settled,
-    /// A call passed a gate that did not hold it to its terms. The receipt's codes are those of the
-    /// reasons that the terms gave against it.
+    /// A call was let through without enforcing its terms. The receipt's codes say why the terms
+    /// would have denied it.
     Observed,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Entry {
+pub(crate) struct Body {
     pub(crate) version: Version,
     pub(crate) gate: PublicKey,
     pub(crate) stream: Nonce,
@@ -49,20 +49,20 @@ pub(crate) struct Entry {
     pub(crate) previous: Option<Digest>,
     pub(crate) time: Timestamp,
     pub(crate) event: Event,
-    pub(crate) call: Summary,
+    pub(crate) call: CallSummary,
     pub(crate) codes: Vec<Label>,
     pub(crate) cost: Option<Amount>,
     pub(crate) approvers: Vec<PublicKey>,
 }
 
-wire_map!(Entry as "a receipt" {
+wire_map!(Body as "a receipt" {
     0 => version, 1 => gate, 2 => stream, 3 => number, 4 => previous, 5 => time, 6 => event,
     7 => call, 8 => codes, 9 => cost, 10 => approvers,
 });
 
 /// What a receipt says of the call.
 #[derive(Clone, Debug)]
-pub(crate) struct Summary {
+pub(crate) struct CallSummary {
     pub(crate) id: Digest,
     chain: Vec<Digest>,
     holder: PublicKey,
@@ -71,9 +71,9 @@ pub(crate) struct Summary {
     arguments: Digest,
 }
 
-wire_map!(Summary as "a receipt's call" { 1 => id, 2 => chain, 3 => holder, 4 => audience, 5 => tool, 6 => arguments });
+wire_map!(CallSummary as "a receipt's call" { 1 => id, 2 => chain, 3 => holder, 4 => audience, 5 => tool, 6 => arguments });
 
-impl Summary {
+impl CallSummary {
     pub(crate) fn of(call: &Call, credential: &Credential) -> Self {
         Self::new(call.id(), credential, call.audience(), call.tool(), call.arguments_hash())
     }
@@ -91,7 +91,7 @@ impl Summary {
     }
 }
 
-impl Payload for Entry {
+impl Payload for Body {
     const KIND: &'static str = "receipt";
 
     fn signer(&self) -> PublicKey {
@@ -100,7 +100,7 @@ impl Payload for Entry {
 }
 
 impl Receipt {
-    /// The key that says it signed.
+    /// The key that it names as its signer.
     pub fn gate(&self) -> PublicKey {
         self.0.payload().gate
     }
@@ -212,7 +212,8 @@ impl FromStr for Head {
 }
 
 impl Event {
-    /// Each with its number. The published test vectors have 4 for one that is unknown.
+    /// Each event with its number. The number 4 is skipped: the published test vectors use it as an
+    /// unknown event.
     const ALL: [(u64, Self); 5] = [
         (0, Self::Decided(Outcome::Allow)),
         (1, Self::Decided(Outcome::Deny)),

@@ -3,26 +3,26 @@
 use crate::account::Account;
 use crate::caveats::{Amount, Code, Digest, Reason, wire_map};
 use crate::cert::cbor::{self, Version};
-use crate::detail::Kept;
+use crate::detail::DetailContext;
 use crate::ledger::{Charge, LedgerError, Millis, Record, Transaction, seconds};
-use crate::names::Name;
-use crate::note::Note;
-use crate::receipt::Summary;
+use crate::namespace::Namespace;
+use crate::receipt::CallSummary;
+use crate::receipt_draft::ReceiptDraft;
 use crate::{Event, Gate, Receipt};
 
-/// After this, the full cost stands.
+/// How long a reservation can be settled. After that, the full cost stays charged.
 const LIFETIME: Millis = 24 * 3_600_000;
 
 struct Reservation {
     version: Version,
-    call: Summary,
+    call: CallSummary,
     cost: Amount,
     locks: Vec<Digest>,
     budgets: Vec<Budget>,
-    kept: Option<Kept>,
+    detail_context: Option<DetailContext>,
 }
 
-wire_map!(Reservation as "a reservation" { 0 => version, 1 => call, 2 => cost, 3 => locks, 4 => budgets, 5 => kept });
+wire_map!(Reservation as "a reservation" { 0 => version, 1 => call, 2 => cost, 3 => locks, 4 => budgets, 5 => detail_context });
 
 struct Budget {
     counter: Digest,
@@ -43,8 +43,8 @@ impl Gate {
         )
     }
 
-    /// Like [`settle`](Self::settle), for a cost that has been incurred whatever the limits say. What
-    /// exceeds the reservation is charged too, even to a budget that has no room for it.
+    /// Like [`settle`](Self::settle), but `cost` may exceed the reservation. The excess is charged
+    /// too, even if that overdraws a budget. It is for a cost that has already been incurred.
     pub fn settle_in_full(&self, call: &Digest, cost: &Amount) -> Result<Option<Receipt>, Reason> {
         self.settle_if(call, cost, |reserved| cost.unit() == reserved.unit(), "a cost in that unit")
     }
@@ -56,7 +56,7 @@ impl Gate {
         fits: impl Fn(&Amount) -> bool,
         remedy: &str,
     ) -> Result<Option<Receipt>, Reason> {
-        let shelf = Name::Reservations.of(&[]);
+        let shelf = Namespace::Reservations.of(&[]);
         let find = |ledger: &mut dyn Transaction| {
             ledger.record(&shelf, call)?.map(|record| record.decode::<Reservation>()).transpose()
         };
@@ -79,7 +79,7 @@ impl Gate {
             ledger.charge(&reserved.budgets.iter().map(change).collect::<Vec<_>>())?;
             ledger.remove(&shelf, call)?;
             let (time, call) = (seconds(now), reserved.call);
-            let note = Note {
+            let draft = ReceiptDraft {
                 time,
                 event: Event::Settled,
                 call,
@@ -87,9 +87,9 @@ impl Gate {
                 cost: Some(cost),
                 approvers: Vec::new(),
             };
-            let receipt = self.receipts().map(|signer| note.append(signer, ledger)).transpose()?;
-            if let Some((kept, receipt)) = reserved.kept.zip(receipt.as_ref()) {
-                kept.settled(ledger, receipt, &reserved.cost)?;
+            let receipt = self.receipts().map(|signer| draft.append(signer, ledger)).transpose()?;
+            if let Some((detail_context, receipt)) = reserved.detail_context.zip(receipt.as_ref()) {
+                detail_context.settled(ledger, receipt, &reserved.cost)?;
             }
             Ok(Ok(receipt))
         })?
@@ -98,25 +98,26 @@ impl Gate {
 
 /// Whether the call with this id still has its cost reserved.
 pub(crate) fn is_open(ledger: &mut dyn Transaction, call: &Digest) -> Result<bool, LedgerError> {
-    Ok(ledger.record(&Name::Reservations.of(&[]), call)?.is_some())
+    Ok(ledger.record(&Namespace::Reservations.of(&[]), call)?.is_some())
 }
 
 /// Remembers what was charged to `budgets`.
 pub(crate) fn open<'a>(
     ledger: &mut dyn Transaction,
     account: &Account,
-    call: Summary,
+    call: CallSummary,
     cost: &Amount,
     budgets: impl Iterator<Item = &'a Charge>,
-    kept: Option<Kept>,
+    detail_context: Option<DetailContext>,
     now: Millis,
 ) -> Result<(), LedgerError> {
     let budgets =
         budgets.map(|&Charge { counter, expires, .. }| Budget { counter, expires }).collect();
     let (key, cost, locks) = (call.id, cost.clone(), account.locks.clone());
-    let data = cbor::encode(&Reservation { version: Version, call, cost, locks, budgets, kept });
+    let data =
+        cbor::encode(&Reservation { version: Version, call, cost, locks, budgets, detail_context });
     ledger.put(
-        &Name::Reservations.of(&[]),
+        &Namespace::Reservations.of(&[]),
         Record { key, data, expires: now.saturating_add(LIFETIME) },
     )
 }

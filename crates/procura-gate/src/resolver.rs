@@ -6,17 +6,25 @@ pub trait Resolver: Send + Sync {
     /// the remedy, and denies.
     fn resolve(&self, path: &str) -> Result<AbsolutePath, String>;
 
-    /// Whether its paths are those of this machine. Only then does a gate search a tree for forbidden
-    /// names. Otherwise, terms that forbid a name deny every action on a tree.
-    fn is_local(&self) -> bool {
-        false
+    /// Which machine its paths are on. By default that is unknown.
+    fn location(&self) -> PathLocation {
+        PathLocation::Unknown
     }
+}
 
-    /// Whether its paths are known to be another machine's. A profile then does not look at this disk
-    /// even to be stricter, as it does where a resolver says neither.
-    fn is_remote(&self) -> bool {
-        false
-    }
+/// Which machine a [`Resolver`]'s paths are on.
+///
+/// A gate searches a tree for forbidden names only if its paths are local. With any other location,
+/// terms that forbid a name deny every action on a tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PathLocation {
+    /// This machine.
+    Local,
+    /// Another machine, so a profile never looks for the paths on this one.
+    Remote,
+    /// The resolver does not say. A profile may look at this machine's disk, but only to deny more.
+    Unknown,
 }
 
 /// Takes absolute paths as they are written, and refuses others. It suits names that only look like

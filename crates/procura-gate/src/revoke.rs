@@ -6,13 +6,13 @@ use crate::caveats::{Code, Digest, Reason, Signer, Timestamp};
 use crate::cert::{Credential, Link, cbor};
 use crate::freshness::latest_list;
 use crate::ledger::{LedgerError, NEVER, Record, Transaction, sums};
-use crate::names::Name;
-use crate::quota::{self, Room};
-use crate::standing::{LastReceipts, ended_key, overreach};
+use crate::namespace::Namespace;
+use crate::quota::{self, QuotaCounters};
+use crate::revoked_keys::{LastReceipts, key_revoked_everywhere, refusal_if_signer_revoked};
 use crate::trust::{Purpose, Revocation, RevocationList, Revocations, Revoked, Target, TrustStore};
 use crate::{Gate, LedgerHandle};
 
-/// So many are imported in one transaction, so that decisions need not wait long.
+/// How many revocations are imported in one transaction, so that decisions need not wait long.
 const IMPORT_BATCH: usize = 1024;
 
 /// What importing a list did.
@@ -24,8 +24,9 @@ pub struct Imported {
     /// Whether it counts towards [`Gate::with_max_list_age`]: a pinned revoker whose key is not
     /// revoked made it, and not in the future.
     pub vouched: bool,
-    /// How many of its revocations hold here only in the chains in which their signers have the
-    /// right. The list's publisher may have pinned those signers as revokers, and deny more.
+    /// How many of its revocations were not signed by a pinned revoker, and so apply only to the
+    /// chains in which their signers have the right to revoke. The list's publisher may have pinned
+    /// those signers, and so deny more than this ledger does.
     pub unpinned: usize,
     /// How many of its revocations were left out, because the ledger knew their signers as revoked.
     pub ignored: usize,
@@ -35,8 +36,9 @@ impl LedgerHandle {
     /// Records a revocation for the ledger's owner, and says whether it is new. It takes effect on
     /// the next call, in the chains in which its signer has the right.
     ///
-    /// With a `credential`, it is refused unless it takes that one down. Without one, `Ok` does not
-    /// show that it takes anything down. It is refused if the ledger knows its signer as revoked.
+    /// With a `credential`, it is refused unless it revokes that credential. Without one, `Ok` does
+    /// not prove that it revokes anything. It is also refused if the ledger knows that its signer
+    /// is revoked.
     pub fn revoke(
         &self,
         revocation: &Revocation,
@@ -49,17 +51,18 @@ impl LedgerHandle {
             check_right(&effects, &credential.links().collect::<Vec<_>>())?;
         }
         let new = self.transact(&[lock()], self.millis(), |ledger| {
-            match overreach(ledger, revocation, &effects)? {
+            match refusal_if_signer_revoked(ledger, revocation, &effects)? {
                 Some(reason) => Ok(Err(reason)),
                 None => ledger.revoke(revocation, &effects).map(Ok),
             }
         })??;
-        LastReceipts::note(self, &effects, trust)?;
+        LastReceipts::record_ends(self, &effects, trust)?;
         Ok(new)
     }
 
-    /// Adds the revocations of `list`, in its order. Nothing is ever taken away, and each counts
-    /// only where its own signer has the right, which a signer who is revoked by then has nowhere.
+    /// Adds the revocations of `list`, in order. None is ever removed. Each applies only where its
+    /// own signer has the right to revoke, and those by a signer who is already revoked are
+    /// ignored.
     pub fn import(&self, list: &RevocationList, trust: &TrustStore) -> Result<Imported, Reason> {
         list.check_signature().map_err(|error| error.reason())?;
         let (revocations, now) = (list.revocations(), self.now());
@@ -71,19 +74,19 @@ impl LedgerHandle {
             })?;
             (added, ignored) = (added + new, ignored + left_out);
         }
-        LastReceipts::note(self, effects.iter().flatten(), trust)?;
+        LastReceipts::record_ends(self, effects.iter().flatten(), trust)?;
         let signer = list.signer();
         let vouched = trust.pin_for(&signer, Purpose::Revoke, now).is_ok()
             && list.time() <= now.plus(Timestamp::SKEW)
             && !self.lookup(&[Target::Key(signer)])?.iter().any(|each| each.bars(&signer, &[]));
         if vouched {
-            let key = Name::LatestList.of(&[]);
+            let key = Namespace::LatestList.of(&[]);
             self.transact(&[key], self.millis(), |ledger| {
                 let latest = latest_list(ledger)?.into_iter().fold(list.time().min(now), Ord::max);
                 ledger.put(&key, Record { key, data: cbor::encode(&latest), expires: NEVER })
             })?;
         }
-        let everywhere = |each: &Revoked| each.pinned || ended_key(each).is_some();
+        let everywhere = |each: &Revoked| each.pinned || key_revoked_everywhere(each).is_some();
         let unpinned = effects.iter().filter(|effects| !effects.iter().any(everywhere)).count();
         Ok(Imported { added, vouched, unpinned, ignored })
     }
@@ -99,7 +102,7 @@ impl LedgerHandle {
         stored.into_iter().collect()
     }
 
-    /// Every revocation, as a list that `signer` dates. Its number is how many there are.
+    /// Every revocation, as a list that `signer` signs and dates. The list's number is their count.
     pub fn export(&self, signer: &(impl Signer + ?Sized)) -> Result<RevocationList, Reason> {
         // The time comes first: the list then holds all that was known at that time.
         let (now, all) = (self.now(), self.revocations()?);
@@ -109,23 +112,24 @@ impl LedgerHandle {
 }
 
 impl Gate {
-    /// The latest date that a list of the ledger's revocations can truly bear. That is now or, for
-    /// a gate that [depends on lists](Gate::with_max_list_age), the date of the latest one imported.
+    /// The time up to which this ledger's revocations are known to be complete, and so the date for
+    /// an exported list. It is now, unless the gate [depends on lists](Gate::with_max_list_age):
+    /// then it is the date of the latest list that was imported.
     pub fn revocations_known_until(&self) -> Result<Timestamp, Reason> {
         let now = self.ledger().now();
         if self.max_list_age.is_none() {
             return Ok(now);
         }
-        let unheard = "no pinned revoker's list has been imported, so there is none to pass on";
+        let message = "no pinned revoker's list has been imported, so there is none to pass on";
         let latest = self.ledger().read(latest_list)?;
-        latest.map(|date| date.min(now)).ok_or_else(|| Reason::new(Code::StaleRevocations, unheard))
+        latest.map(|date| date.min(now)).ok_or_else(|| Reason::new(Code::StaleRevocations, message))
     }
 
     /// Records a revocation that anybody may have sent, and says whether it is new.
     ///
-    /// Unless a pinned revoker signed it, it needs a `credential` from a pinned key that it takes
-    /// down, and it counts against the quota of the signer's certificate. It is refused if
-    /// the ledger knows its signer as revoked.
+    /// Unless a pinned revoker signed it, it must come with a `credential` that it revokes, whose
+    /// root is pinned. It then counts against the quota of the signer's certificate. It is refused
+    /// if the ledger knows that its signer is revoked.
     pub fn accept_revocation(
         &self,
         revocation: &Revocation,
@@ -144,40 +148,43 @@ impl Gate {
             trust.authenticate(credential, handle.now()).map_err(|error| error.reason())?;
             let links: Vec<_> = credential.links().collect();
             check_right(&effects, &links)?;
-            // A successor pays where its predecessor would, so no holder below can use up its room.
+            // A rotated key's successor is charged like the old key, so no holder below can use up
+            // its quota.
             let is_above = |link: &&Link| effects.iter().all(|each| each.by != link.issuer);
             payers.extend(links.iter().take_while(is_above).map(|link| link.id));
         }
-        let (room, now) =
-            (Room::new(Name::RevocationRoom, payers.iter().copied()), handle.millis());
+        let (quota_counters, now) = (
+            QuotaCounters::new(Namespace::RevocationQuota, payers.iter().copied()),
+            handle.millis(),
+        );
         let locks: Vec<_> = payers.first().copied().into_iter().chain([lock()]).collect();
         let new = handle.transact(&locks, now, |ledger| {
             let known = ledger.revoked(&[revocation.target()])?;
             if effects.iter().all(|each| known.contains(each)) {
                 return Ok(Ok(false));
-            } else if let Some(reason) = overreach(ledger, revocation, &effects)? {
+            } else if let Some(reason) = refusal_if_signer_revoked(ledger, revocation, &effects)? {
                 return Ok(Err(reason));
             }
-            let used = sums(ledger, &room.0, now)?;
-            match Room::first_full_keeping_back(&used, handle.quotas.revocations) {
+            let used = sums(ledger, &quota_counters.0, now)?;
+            match QuotaCounters::first_full_with_reserve(&used, handle.quotas.revocations) {
                 Some(full) => Ok(Err(quota::exceeded(
                     full,
                     "too many revocations were sent; ask an issuer further up to revoke",
                 ))),
                 None => {
-                    ledger.charge(&room.charges(1, NEVER).collect::<Vec<_>>())?;
+                    ledger.charge(&quota_counters.charges(1, NEVER).collect::<Vec<_>>())?;
                     ledger.revoke(revocation, &effects).map(Ok)
                 }
             }
         })??;
-        LastReceipts::note(handle, &effects, &trust)?;
+        LastReceipts::record_ends(handle, &effects, &trust)?;
         Ok(new)
     }
 }
 
-/// Revocations take turns, so that each is judged by all those before it.
+/// One lock for all revocations, so that each sees whether an earlier one revoked its signer.
 fn lock() -> Digest {
-    Name::RevocationRoom.of(&[])
+    Namespace::RevocationQuota.of(&[])
 }
 
 /// Says how many of `batch` were new, and how many were left out.
@@ -189,15 +196,16 @@ fn import_batch(
     // One look-up for all the signers, since few are ever revoked.
     let signers: BTreeSet<_> = batch.iter().map(|each| Target::Key(each.signer())).collect();
     let known = ledger.revoked(&Vec::from_iter(signers))?;
-    let mut ended: BTreeSet<_> = known.iter().filter_map(ended_key).collect();
+    let mut ended: BTreeSet<_> = known.iter().filter_map(key_revoked_everywhere).collect();
     let (mut added, mut ignored) = (0, 0);
     for (revocation, effects) in batch.iter().zip(effects) {
-        if ended.contains(&revocation.signer()) && overreach(ledger, revocation, effects)?.is_some()
+        if ended.contains(&revocation.signer())
+            && refusal_if_signer_revoked(ledger, revocation, effects)?.is_some()
         {
             ignored += 1;
         } else {
             added += usize::from(ledger.revoke(revocation, effects)?);
-            ended.extend(effects.iter().filter_map(ended_key));
+            ended.extend(effects.iter().filter_map(key_revoked_everywhere));
         }
     }
     Ok((added, ignored))

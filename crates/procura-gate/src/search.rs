@@ -5,12 +5,12 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use crate::Resolver;
 use crate::caveats::{AbsolutePath, Action, CaveatChain, Code, Dimension, Reason};
+use crate::{PathLocation, Resolver};
 
 /// The steps that one search may take. Under a few names, that is about half a million entries.
 const MAX_STEPS: usize = 1 << 31;
-/// The steps that reading one entry takes, where comparing one byte takes one.
+/// The cost of reading one entry, in steps. Comparing one byte is one step.
 const ENTRY: usize = 4096;
 /// The steps that the paths of one call may take.
 const MAX_PATH_STEPS: usize = 1 << 27;
@@ -23,12 +23,12 @@ pub struct NameSearch<'a, S> {
     chain: &'a CaveatChain,
     /// Whether a folder is to be left out.
     skips: S,
-    ahead: Vec<PathBuf>,
+    unvisited: Vec<PathBuf>,
     open: Option<(PathBuf, ReadDir)>,
     steps: usize,
 }
 
-/// What a search comes upon.
+/// What a search finds.
 #[derive(Debug)]
 #[doc(hidden)]
 pub enum Find {
@@ -41,9 +41,9 @@ pub enum Find {
 }
 
 impl<'a, S: Fn(&Path) -> bool> NameSearch<'a, S> {
-    /// A search of all that lies beneath `tops`.
-    pub fn new(chain: &'a CaveatChain, tops: Vec<PathBuf>, skips: S) -> Self {
-        Self { chain, skips, ahead: tops, open: None, steps: MAX_STEPS }
+    /// A search of all that lies beneath `roots`.
+    pub fn new(chain: &'a CaveatChain, roots: Vec<PathBuf>, skips: S) -> Self {
+        Self { chain, skips, unvisited: roots, open: None, steps: MAX_STEPS }
     }
 
     fn open(&mut self, folder: PathBuf) -> Option<Find> {
@@ -60,14 +60,14 @@ impl<'a, S: Fn(&Path) -> bool> NameSearch<'a, S> {
         let name = name.to_string_lossy();
         let steps = self.chain.work_on_names(&name).saturating_add(ENTRY);
         let Some(left) = self.steps.checked_sub(steps) else {
-            (self.ahead, self.open) = (Vec::new(), None);
+            (self.unvisited, self.open) = (Vec::new(), None);
             return Some(Find::TooLarge);
         };
         self.steps = left;
         if let Err(reason) = self.chain.check_names(&name) {
             return Some(Find::Name(entry.path(), reason));
         } else if entry.file_type().ok().is_none_or(|kind| kind.is_dir()) {
-            self.ahead.push(entry.path());
+            self.unvisited.push(entry.path());
         }
         None
     }
@@ -85,7 +85,7 @@ impl<S: Fn(&Path) -> bool> Iterator for NameSearch<'_, S> {
                 }
                 None => {
                     self.open = None;
-                    let folder = self.ahead.pop()?;
+                    let folder = self.unvisited.pop()?;
                     if (self.skips)(&folder) { None } else { self.open(folder) }
                 }
             };
@@ -96,30 +96,34 @@ impl<S: Fn(&Path) -> bool> Iterator for NameSearch<'_, S> {
     }
 }
 
-/// Denies an action on a tree that holds a forbidden name, or notes in it that none does.
+/// Denies an action on a tree that holds a forbidden name. Otherwise it records in the action that
+/// the trees were searched.
 ///
-/// It does not look where the action is denied anyway, which would tell what lies there.
-pub(crate) fn clear_trees(
+/// It does not search if the action is denied anyway, since the denial would reveal what is there.
+pub(crate) fn search_trees(
     chain: &CaveatChain,
     action: Action,
     resolver: &dyn Resolver,
 ) -> Result<Action, Reason> {
-    if !chain.forbids_names() || action.trees().next().is_none() || !resolver.is_local() {
+    if !chain.forbids_names()
+        || action.trees().next().is_none()
+        || resolver.location() != PathLocation::Local
+    {
         return Ok(action);
     }
     if !chain.grants_tool(action.tool()) || !chain.grants_places(&action) {
         return Ok(action);
     }
-    let mut tops: Vec<_> = action.trees().collect();
-    tops.sort();
-    tops.dedup_by(|later, earlier| earlier.contains(later));
-    let mut steps = tops.iter().map(|top| chain.work_on_names(top.as_str()));
+    let mut roots: Vec<_> = action.trees().collect();
+    roots.sort();
+    roots.dedup_by(|later, earlier| earlier.contains(later));
+    let mut steps = roots.iter().map(|maximum| chain.work_on_names(maximum.as_str()));
     if steps.try_fold(MAX_PATH_STEPS, usize::checked_sub).is_none() {
         return Err(too_many_paths());
     }
-    tops.iter().try_for_each(|top| chain.check_names(top.as_str()))?;
-    let tops = tops.into_iter().map(|path| path.as_str().into()).collect();
-    let (problem, source) = match NameSearch::new(chain, tops, |_| false).next() {
+    roots.iter().try_for_each(|maximum| chain.check_names(maximum.as_str()))?;
+    let roots = roots.into_iter().map(|path| path.as_str().into()).collect();
+    let (problem, source) = match NameSearch::new(chain, roots, |_| false).next() {
         None => return Ok(chain.searched(action)),
         Some(Find::Name(path, reason)) => {
             let reason = chain.check_names(&path.to_string_lossy()).err().unwrap_or(reason);
@@ -136,13 +140,13 @@ pub(crate) fn clear_trees(
     Err(source.into_iter().fold(reason.on(Dimension::Forbidden), Reason::stated_in))
 }
 
-/// A resolver that remembers how each path was typed, if it led elsewhere.
-pub(crate) struct Typed<'a> {
+/// A resolver that records each path as it was typed, if resolving changed it.
+pub(crate) struct RecordingResolver<'a> {
     resolver: &'a dyn Resolver,
     changed: Mutex<Vec<(String, AbsolutePath)>>,
 }
 
-impl<'a> Typed<'a> {
+impl<'a> RecordingResolver<'a> {
     pub(crate) fn new(resolver: &'a dyn Resolver) -> Self {
         Self { resolver, changed: Mutex::default() }
     }
@@ -161,7 +165,7 @@ impl<'a> Typed<'a> {
     }
 }
 
-impl Resolver for Typed<'_> {
+impl Resolver for RecordingResolver<'_> {
     fn resolve(&self, path: &str) -> Result<AbsolutePath, String> {
         self.resolver.resolve(path).inspect(|end| {
             let mut changed = self.changed.lock().unwrap_or_else(PoisonError::into_inner);
@@ -169,12 +173,8 @@ impl Resolver for Typed<'_> {
         })
     }
 
-    fn is_local(&self) -> bool {
-        self.resolver.is_local()
-    }
-
-    fn is_remote(&self) -> bool {
-        self.resolver.is_remote()
+    fn location(&self) -> PathLocation {
+        self.resolver.location()
     }
 }
 

@@ -2,17 +2,17 @@
 
 use std::fmt;
 
-use crate::account::{Account, top};
+use crate::account::{Account, maximum};
 use crate::caveats::{CountedLimit, Limit, Object, Value};
 use crate::continuity::Continuity;
 use crate::ledger::{LedgerError, sums};
-use crate::names::Name;
+use crate::namespace::Namespace;
 use crate::pool::Pool;
-use crate::quota::Room;
+use crate::quota::QuotaCounters;
 use crate::trust::Authentic;
-use crate::{LedgerHandle, ceiling};
+use crate::{LedgerHandle, ceiling_rates};
 
-/// How a credential stands in one ledger. A certificate's counters end when it expires.
+/// What a credential has spent in one ledger. A certificate's counters end when it expires.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Status {
@@ -40,7 +40,7 @@ impl LedgerHandle {
             let pool = account.pool.map(|id| Pool::read(ledger, &id)).transpose()?;
             let meters = pool.map_or_else(|| account.meters.clone(), |pool| pool.meters(&account));
             let counters: Vec<_> = meters.iter().map(|meter| meter.counter).collect();
-            let carried = ceiling::pending(ledger, &account, now)?;
+            let carried = ceiling_rates::pending(ledger, &account, now)?;
             let spent = meters.iter().zip(sums(ledger, &counters, now)?).map(|(meter, sum)| {
                 let own = carried.iter().filter(|charge| charge.counter == meter.counter);
                 (meter, own.fold(sum, |sum, charge| sum.saturating_add_signed(charge.amount)))
@@ -51,7 +51,7 @@ impl LedgerHandle {
                     .collect(),
                 unrecorded_denials: sums(
                     ledger,
-                    &Room::new(Name::UnrecordedDenials, account.ids()).0,
+                    &QuotaCounters::new(Namespace::UnrecordedDenials, account.ids()).0,
                     now,
                 )?,
             })
@@ -72,7 +72,7 @@ impl Usage {
 
     /// What is left, in the same measure.
     pub fn left(&self) -> u64 {
-        top(&self.limit.limit).saturating_sub(self.spent)
+        maximum(&self.limit.limit).saturating_sub(self.spent)
     }
 
     /// The machine form: that of the limit, with `spent` and `left` as numbers or amounts.

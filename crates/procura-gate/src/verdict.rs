@@ -1,11 +1,11 @@
 use std::{fmt, time::Duration};
 
+use crate::approval_scope::ApprovalScope;
 use crate::call_id::CallId;
 use crate::caveats::{
     Action, Amount, Code, Digest, Label, Object, Outcome, PublicKey, Reason, Terms, Value,
 };
 use crate::cert::Credential;
-use crate::scope::Scope;
 use crate::trust::{self, Authentic, Purpose};
 use crate::{LedgerError, Receipt};
 
@@ -39,8 +39,8 @@ pub struct Allowed {
     action: Action,
 }
 
-/// The right to repeat an allowed call once without paying again, for protocols in which a service
-/// asks for more input and the caller then sends the call anew.
+/// The right to repeat an allowed call once without paying again. It is for protocols in which a
+/// service asks for more input, and the caller then sends the same call again.
 #[derive(Debug)]
 pub struct Continuation {
     credential: Digest,
@@ -49,11 +49,11 @@ pub struct Continuation {
     arguments: Digest,
     cost: Option<Amount>,
     /// What was approved, if the call needed that.
-    approved: Option<Scope>,
+    approved: Option<ApprovalScope>,
     /// The call whose reserved cost pays for this one.
     pub(crate) reservation: Option<Digest>,
     /// The call passed only because it was observed, so it has met no limit or rule of its terms.
-    pub(crate) was_waived: bool,
+    pub(crate) passed_by_observing: bool,
 }
 
 impl Verdict {
@@ -89,7 +89,7 @@ impl Verdict {
     /// Both [`into_allowed`](Self::into_allowed) and [`into_continuation`](Self::into_continuation).
     pub fn into_allowed_with_continuation(self) -> Result<(Allowed, Continuation), Self> {
         let (approved, reservation) = (self.0.approved, self.0.reservation);
-        let was_waived = !self.0.observed.is_empty();
+        let passed_by_observing = !self.0.observed.is_empty();
         let allowed = self.into_allowed()?;
         let Allowed { audience, signed, action, .. } = &allowed;
         let continuation = Continuation {
@@ -98,9 +98,9 @@ impl Verdict {
             tool: action.tool().into(),
             arguments: signed.unwrap_or_else(|| action.arguments().digest()),
             cost: action.cost().cloned(),
-            approved: approved.then(|| Scope::of(action)),
+            approved: approved.then(|| ApprovalScope::of(action)),
             reservation,
-            was_waived,
+            passed_by_observing,
         };
         Ok((allowed, continuation))
     }
@@ -116,8 +116,8 @@ impl Verdict {
         &self.0.reasons
     }
 
-    /// Why its terms would have stopped a call that passed since it was only
-    /// [observed](crate::Check::observe).
+    /// For a call that was only [observed](crate::Check::observe), why its terms would have denied
+    /// it.
     pub fn observed(&self) -> &[Reason] {
         &self.0.observed
     }
@@ -139,13 +139,13 @@ impl Verdict {
         self.0.waiting.filter(|_| self.outcome() == Outcome::NeedsApproval)
     }
 
-    /// The pin that is missing, if that is the trouble.
+    /// The key and the purpose to pin, if the call was denied for lack of a pin.
     pub fn missing_pin(&self) -> Option<(PublicKey, Purpose)> {
         self.0.missing_pin
     }
 
-    /// The receipt. A gate without a key for receipts gives none, and neither does a call that
-    /// anybody could have sent, or a denial past its quota.
+    /// The receipt. There is none if the gate has no key for receipts, if the call failed
+    /// authentication, or if it was denied and the quota of denial receipts is used up.
     pub fn receipt(&self) -> Option<&Receipt> {
         self.0.receipt.as_deref()
     }
@@ -180,12 +180,12 @@ impl Verdict {
         Self(Box::new(Parts { reasons, suggestion, ..Parts::default() }))
     }
 
-    pub(crate) fn in_spite_of(mut self, observed: Vec<Reason>) -> Self {
+    pub(crate) fn with_observed(mut self, observed: Vec<Reason>) -> Self {
         self.0.observed = observed;
         self
     }
 
-    pub(crate) fn waiting_as(mut self, arguments_hash: Option<Digest>) -> Self {
+    pub(crate) fn with_waiting_hash(mut self, arguments_hash: Option<Digest>) -> Self {
         self.0.waiting = arguments_hash;
         self
     }
@@ -281,8 +281,8 @@ impl Allowed {
 }
 
 impl Continuation {
-    /// The hash of the arguments that it is for: those that were signed or, on the local path, those
-    /// that were checked.
+    /// The hash of the arguments that it covers: those that were signed or, on the local path,
+    /// those that were checked.
     pub fn arguments_hash(&self) -> Digest {
         self.arguments
     }
@@ -298,6 +298,6 @@ impl Continuation {
         (self.credential, &self.audience, &*self.tool) == (credential.id(), audience, action.tool())
             && self.arguments == signed.unwrap_or_else(|| action.arguments().digest())
             && self.cost.as_ref() == action.cost()
-            && (!needs_approval || self.approved == Some(Scope::of(action)))
+            && (!needs_approval || self.approved == Some(ApprovalScope::of(action)))
     }
 }

@@ -15,7 +15,9 @@ pub enum Error {
     #[error(transparent)]
     Trust(#[from] trust::Error),
     /// The message is meant for another issuer.
-    #[error("this is meant for the issuer {issuer}; answer with that key, or have it asked anew")]
+    #[error(
+        "this is meant for the issuer {issuer}; answer with that key, or ask for a new request"
+    )]
     WrongIssuer {
         /// The key that it is meant for.
         issuer: Box<PublicKey>,
@@ -65,21 +67,21 @@ pub enum Error {
         /// The first dimension on which it does.
         dimension: Dimension,
     },
-    /// The acceptance names another offer than the one that it carries.
-    #[error("the acceptance is for another offer than the one that it carries; accept again")]
+    /// The acceptance names a different offer from the one that it carries.
+    #[error("the acceptance is for a different offer from the one that it carries; accept again")]
     OtherOffer,
     /// The grant is not the credential that was offered.
     #[error("the credential is not the one that was offered; do not use it")]
     GrantDiffers,
     /// The envelope is for somebody else.
-    #[error("the envelope is for {recipient}; open it as that, or have it sealed anew")]
+    #[error("the envelope is for {recipient}; open it as that, or have it sealed again")]
     WrongRecipient {
         /// Whom it is for.
         recipient: Box<Recipient>,
     },
     /// The envelope is older than the opener takes.
     #[error(
-        "the envelope dates from {sealed}, over {} ago; allow a greater age, or have it sealed anew",
+        "the envelope dates from {sealed}, over {} ago; allow a greater age, or have it sealed again",
         caveats::format_duration(*max_age)
     )]
     StaleEnvelope {
@@ -95,13 +97,15 @@ pub enum Error {
         sealed: Timestamp,
     },
     /// The envelope carries another credential than the one that it was sealed under.
-    #[error("the envelope was sealed under another credential than it carries; get a fresh copy")]
+    #[error(
+        "the envelope was sealed under a different credential from the one that it carries; get a fresh copy"
+    )]
     OtherCredential,
     /// The envelope carries another payload than the one that was sealed.
     #[error("the envelope's payload was changed after it was sealed; get a fresh copy")]
     OtherPayload,
     /// The envelope was opened before.
-    #[error("this envelope has been opened already; to get it again, have it sealed anew")]
+    #[error("this envelope has been opened already; to get it again, have it sealed again")]
     AlreadyOpened,
     /// An opener would take envelopes whose nonces may be forgotten.
     #[error("a replay is recognised for only 30 days; allow an age of at most 30d")]

@@ -62,7 +62,7 @@ def test_a_missing_path_gets_a_warning_and_a_real_one_none() -> None:
 
 def test_another_machines_paths_are_not_looked_for() -> None:
     procura.issue(all=True, except_="/no/such", literal_paths=True)
-    with pytest.warns(procura.TermsWarning, match="letter for letter"):
+    with pytest.warns(procura.TermsWarning, match="taken literally"):
         procura.issue(all=True, except_="/no/*", literal_paths=True)
 
 

@@ -16,6 +16,7 @@ mod sqlite;
 
 pub use error::Error;
 pub use file::document::Document;
+#[doc(hidden)]
 pub use file::edited::EditedFile;
 pub use file::export::{ReceiptExport, read_export, read_receipts};
 pub use file::input::{Input, read_bytes, read_object};

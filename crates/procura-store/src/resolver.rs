@@ -5,7 +5,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::Error;
 use crate::caveats::{AbsolutePath, Escaped};
-use crate::gate::Resolver;
+use crate::gate::{PathLocation, Resolver};
 
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;
@@ -61,8 +61,8 @@ impl Resolver for FileResolver {
             .map_err(|cause| format!("cannot resolve the path \"{}\": {cause}", Escaped(path)))
     }
 
-    fn is_local(&self) -> bool {
-        true
+    fn location(&self) -> PathLocation {
+        PathLocation::Local
     }
 }
 

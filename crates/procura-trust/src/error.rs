@@ -35,7 +35,7 @@ pub enum Error {
     },
     /// The key has a successor, and its grace is over.
     #[error(
-        "{key} was rotated to {successor}, and its grace ended at {until}; use the new key, or a \
+        "{key} was rotated to {successor}, and its grace period ended at {until}; use the new key, or a \
          credential from it"
     )]
     Rotated {

@@ -47,7 +47,7 @@ impl Authority {
         // program cannot either.
         let chain = self.credential().unverified_caveats();
         let is_written = |way: &AbsolutePath| chain.as_ref().is_ok_and(|it| it.may_write(way));
-        if Home::way_to(&cache).is_ok_and(|way| way.iter().any(is_written)) {
+        if Home::path_and_symlinks(&cache).is_ok_and(|way| way.iter().any(is_written)) {
             let _ = fs::create_dir_all(&cache);
         }
         freeze_way(program, &cache)
@@ -64,7 +64,7 @@ pub(crate) fn hide(private: &[AbsolutePath], program: Program) -> Program {
 
 /// Makes `path` read-only, along with its target and the symlinks that lead there.
 pub(crate) fn freeze_way(program: Program, path: &Path) -> Program {
-    let way = Home::way_to(path).unwrap_or_default();
+    let way = Home::path_and_symlinks(path).unwrap_or_default();
     way.iter().fold(program.freeze(path), |program, it| program.freeze(Path::new(it.as_str())))
 }
 

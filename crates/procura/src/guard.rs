@@ -8,7 +8,7 @@ use crate::authority::Key;
 use crate::caveats::{AbsolutePath, Terms, Timestamp};
 use crate::cert::{Agent, Credential};
 use crate::error::{Error, Result};
-use crate::gate::{Gate, Resolver};
+use crate::gate::{Gate, PathLocation, Resolver};
 use crate::mcp::servers::{KnownServer, ProfileFile};
 use crate::mcp::{Asker, Decider, Definitions, ServerProfile, stdio};
 use crate::store::{Document, FileResolver, Home};
@@ -64,7 +64,7 @@ impl McpServer {
         resolver_for: impl Fn(Option<KnownServer>) -> R + Send + Sync + 'static,
     ) -> Result<Self> {
         let seen = |server: KnownServer| match server.works_on_files()
-            && resolver_for(None).is_remote()
+            && resolver_for(None).location() == PathLocation::Remote
         {
             false => Ok(server),
             true => Err(Error::unusable(format_args!(
@@ -85,7 +85,7 @@ impl McpServer {
             Some((file, Err(_))) => {
                 let profile = Document::read(file)?.get(ProfileFile::from_value)?;
                 if file.is_file() {
-                    profile_file = Home::way_to(file)?;
+                    profile_file = Home::path_and_symlinks(file)?;
                 }
                 let resolver = resolver_for(profile.extends().map(seen).transpose()?.or(started));
                 ServerProfile::from_file(profile, resolver)
@@ -222,7 +222,7 @@ impl Resolver for RemotePaths {
         LiteralPaths.resolve(path)
     }
 
-    fn is_remote(&self) -> bool {
-        true
+    fn location(&self) -> PathLocation {
+        PathLocation::Remote
     }
 }

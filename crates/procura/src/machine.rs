@@ -272,7 +272,7 @@ impl Procura {
     pub fn private_paths(&self, secret: Option<&str>) -> Result<Vec<AbsolutePath>> {
         let mut paths = self.home.private_paths(None, secret)?;
         for file in self.settings.iter().filter(|file| file.is_file()) {
-            paths.extend(Home::way_to(file)?);
+            paths.extend(Home::path_and_symlinks(file)?);
         }
         Ok(paths)
     }

@@ -40,7 +40,7 @@ impl Lookup for PathChecker<'_> {
         let path = self.inner.path(text)?;
         if !self.local {
             if is_pattern(path.as_str()) {
-                self.warn(&path, "is taken letter for letter, since paths are not patterns");
+                self.warn(&path, "is taken literally, since paths are not patterns");
             }
             return Ok(path);
         }

@@ -164,6 +164,6 @@ impl<P: Describe> Describe for Protecting<P> {
     ) -> std::result::Result<Action, Reason> {
         let mut reach: Reach<'_> = reach;
         reach.protected = &self.private;
-        reach.keep_out(self.profile.describe_within(reach, tool, arguments, resolver)?)
+        reach.check_protected(self.profile.describe_within(reach, tool, arguments, resolver)?)
     }
 }

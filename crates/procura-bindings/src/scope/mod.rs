@@ -197,7 +197,7 @@ impl Scope {
         self.expect_open().map_err(|denial| denial.about(tool.name(), None))?;
         let (inner, gate) = (self.inner(), self.inner().gate());
         let check = inner.check_as(&*tool.profile, &tool.name, arguments.clone());
-        decide(check.unapprovable(unapprovable(arguments))).map_err(|verdict| {
+        decide(check.deny_if_approval_needed(unapprovable(arguments))).map_err(|verdict| {
             let denial = Error::from(verdict).about(tool.name(), self.chain().ok().as_ref());
             let pending = (denial.kind() == Kind::NeedsApproval).then(|| {
                 let (id, hash) = (inner.credential().id(), arguments.digest());

@@ -76,7 +76,7 @@ fn labels(stated: &Caveats, effective: &Caveats) -> Vec<String> {
     let idle = forbidden.iter().filter(|label| !granted.covers(label)).map(Label::as_str);
     for label in idle.filter(|label| names::of_label(label, false).is_none()).take(COMPARED) {
         let (label, remedy) = (Quoted(label), names::nearest(label, &known));
-        warnings.push(format!("{label} is forbidden, but is no granted objective; {remedy}"));
+        warnings.push(format!("{label} is forbidden, but is not a granted objective; {remedy}"));
     }
     warnings
 }

@@ -39,14 +39,14 @@ pub(super) fn not_a_regex(text: &str) -> String {
     let body = text.trim_start_matches('^').trim_end_matches('$');
     let stem = body.split(['^', '$', '?', '+', '%', '\\', '[', '(', '{', '*']).next().unwrap_or("");
     let meant = if stem == body { body.into() } else { format!("{}*", stem.trim_end_matches('.')) };
-    format!("is taken letter for letter, apart from a final `*`; did you mean {}?", Quoted(&meant))
+    format!("is taken literally, apart from a final `*`; did you mean {}?", Quoted(&meant))
 }
 
 /// The same for a label or a listed value, in which a comma and a space may be `prose`.
 pub(super) fn of_label(text: &str, prose: bool) -> Option<String> {
     let is_prose = prose && text.contains(", ");
     of_text(text, |c| !is_prose && SEPARATORS.contains(&c)).or_else(|| {
-        text.contains('*').then(|| "is no pattern: `*` is taken as it is; name each one".into())
+        text.contains('*').then(|| "is not a pattern: `*` is taken literally; name each one".into())
     })
 }
 

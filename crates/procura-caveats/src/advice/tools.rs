@@ -55,7 +55,10 @@ fn of_bound(
     let granted = granted.filter(|granted| !named && !granted.covers(pattern))?;
     let known = granted.iter().take(if position < COMPARED { COMPARED } else { 0 });
     let known = Vec::from_iter(known.map(ToString::to_string));
-    Some(format!("is no granted tool; {}", names::nearest(&pattern.to_string(), &known)))
+    Some(format!(
+        "is not a granted tool, so this affects no call; {}",
+        names::nearest(&pattern.to_string(), &known)
+    ))
 }
 
 impl Tools {
@@ -70,7 +73,10 @@ impl Tools {
             alike && !other.covers(ruled) && !ruled.covers(other) && !self.has_own_rules(other)
         });
         let twin = twin?.to_string();
-        Some(format!("is another tool than the granted {}; did you mean that one?", Quoted(&twin)))
+        Some(format!(
+            "is a different tool from the granted {}; did you mean that one?",
+            Quoted(&twin)
+        ))
     }
 }
 

@@ -193,7 +193,7 @@ impl MapReader<'_, '_> {
     fn present<T: Wire>(&mut self) -> Result<T, DecodeError> {
         let value = T::decode(self.reader)?;
         if value.is_absent() {
-            return Err(Malformed("a field holds the value that leaving it out stands for"));
+            return Err(Malformed("a field has its default value, and must then be left out"));
         }
         self.advance().map(|()| value)
     }

@@ -9,6 +9,7 @@ impl CaveatChain {
     /// An action's paths are resolved, so none of them equals a forbidden path that has a link in
     /// it. Whoever stands next to the file system does this beside [`CaveatChain::check`]. `resolve`
     /// gives nothing for a path that leads nowhere, by which no call can reach anything either.
+    #[doc(hidden)]
     pub fn check_exceptions(
         &self,
         action: &Action,

@@ -9,13 +9,13 @@ impl Action {
     /// Each path that it is known to read, and whether it reads all beneath it too.
     #[doc(hidden)]
     pub fn places_read(&self) -> impl Iterator<Item = (&AbsolutePath, bool)> {
-        self.facts().into_iter().flat_map(|facts| &facts.reads).map(pair)
+        self.known_facts().into_iter().flat_map(|facts| &facts.reads).map(pair)
     }
 
     /// Each path that it is known to write, and whether it writes all beneath it too.
     #[doc(hidden)]
     pub fn places_written(&self) -> impl Iterator<Item = (&AbsolutePath, bool)> {
-        self.facts().into_iter().flat_map(|facts| &facts.writes).map(pair)
+        self.known_facts().into_iter().flat_map(|facts| &facts.writes).map(pair)
     }
 }
 

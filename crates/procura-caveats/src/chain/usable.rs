@@ -57,7 +57,7 @@ impl CaveatChain {
         let mut bounds = self.stated().map(|(_, each)| each).chain([self.effective().caveats()]);
         let unknown = |reason: &Reason| !sketched && reason.code() == Code::Undescribed;
         self.grants_tool(tool)
-            && action.facts().is_none_or(|facts| bounds.all(|each| has_room(each, facts)))
+            && action.known_facts().is_none_or(|facts| bounds.all(|each| has_room(each, facts)))
             && self.check(&action, context).reasons().iter().all(|it| varies(it) || unknown(it))
     }
 }

@@ -64,7 +64,7 @@ fn intent(table: &mut Table<'_>) -> Result<Intent> {
 fn lifetime(node: &Node<'_>) -> Result<Period> {
     match node.value().as_str() {
         Some(text) if is_never(text) || text.parse::<crate::Timestamp>().is_ok() => Err(node.error(
-            "this is no length of time; give it to --until (in a file, \"until\"), or write one \
+            "this is not a length of time; give it to --until (in a file, \"until\"), or write one \
              like 7d",
         )),
         _ => node.with(parse_duration).map(Period::of),

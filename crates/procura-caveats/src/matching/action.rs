@@ -226,24 +226,24 @@ impl Action {
 
     /// What it costs, if it is described and has a cost.
     pub fn cost(&self) -> Option<&Amount> {
-        self.facts()?.cost.as_ref()
+        self.known_facts()?.cost.as_ref()
     }
 
     /// Its risk, if it is described and has one.
     #[doc(hidden)]
     pub fn stated_risk(&self) -> Option<Risk> {
-        self.facts()?.risk
+        self.known_facts()?.risk
     }
 
     /// Each fact but the cost as a kind and a text, such as `("write", "/srv/a.txt")`. An
     /// undescribed action has none.
     #[doc(hidden)]
     pub fn listed_facts(&self) -> Vec<(&'static str, String)> {
-        self.each_fact().iter().map(|fact| (fact.kind(), fact.to_string())).collect()
+        self.facts().iter().map(|fact| (fact.kind(), fact.to_string())).collect()
     }
 
     /// Each fact but the cost. An undescribed action has none.
-    pub fn each_fact(&self) -> Vec<Fact> {
+    pub fn facts(&self) -> Vec<Fact> {
         fn paths(places: &[Place], tree: bool) -> impl Iterator<Item = AbsolutePath> {
             places.iter().filter(move |place| place.tree == tree).map(|place| place.path.clone())
         }
@@ -261,7 +261,7 @@ impl Action {
             jurisdiction,
             objective,
             harmless: _,
-        }) = self.facts()
+        }) = self.known_facts()
         else {
             return Vec::new();
         };
@@ -297,7 +297,7 @@ impl Action {
         self.sandboxed && !self.described
     }
 
-    pub(crate) fn facts(&self) -> Option<&Facts> {
+    pub(crate) fn known_facts(&self) -> Option<&Facts> {
         self.described.then_some(&self.facts)
     }
 }

@@ -186,7 +186,7 @@ impl<'a> Matcher<'a> {
 
     /// The facts, for a bound on `on`. Without them that bound denies.
     fn facts(&mut self, on: Dimension) -> Option<&'a Facts> {
-        let facts = self.action.facts();
+        let facts = self.action.known_facts();
         let said = |last: &Reason| {
             (last.code(), last.dimension(), last.source())
                 == (Code::Undescribed, Some(on), Some(self.source))

@@ -78,7 +78,7 @@ pub(crate) fn sufficient(held: &Caveats, action: &Action, context: &Context<'_>)
     tools.granted.insert(pattern.clone());
     tools.add_rules(pattern, rules);
 
-    let mut caveats = action.facts().map_or(Some(Caveats::default()), bounds_of)?;
+    let mut caveats = action.known_facts().map_or(Some(Caveats::default()), bounds_of)?;
     caveats.tools = Some(tools);
     caveats.audiences = just(context.audience.cloned());
     let mut terms = Terms::new();

@@ -28,7 +28,7 @@ const SLIPS: [(&str, &str, &str, &str); 24] = [
     ("tool.refund = {} ;; tool.@.args.n.max = 1", "refnud", r#"granted "refund""#, "lookup"),
     ("tool.pay.args.'@'.max = 1", "items[0]", "`each`", "items"),
     ("tool.push.args.to.none_of = '@'", "main,master", "not a list", "main"),
-    ("tool.push.args.to.none_of = '@'", "release/*", "no pattern", "release/1"),
+    ("tool.push.args.to.none_of = '@'", "release/*", "not a pattern", "release/1"),
     ("tool = 'pay' ;; approver = 'KEY1' ;; approve-tool = '@'", "Pay", r#""pay"?"#, "pay"),
     ("max-risk = 9 ;; approver = 'KEY1' ;; approve-above-risk = @", "9", "no allowed call", "8"),
     ("objective = ['ads', 'help'] ;; forbid-objective = '@'", "Ads", r#""ads"?"#, "ads"),

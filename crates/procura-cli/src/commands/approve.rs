@@ -1,7 +1,6 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::{fs::File, path::PathBuf, time::Duration};
 
-use procura::trust::{self, Revocations};
 use procura::view::{self, View};
 
 use crate::caveats::{Code, Nonce, Reason, Signer, Timestamp, Value, parse_duration};
@@ -139,13 +138,6 @@ impl Args {
 
     fn waiting(&self, ledger: &LedgerHandle) -> Result<Vec<Waiting>> {
         let (mut all, start) = (ledger.waiting()?, self.only.as_deref().unwrap_or_default());
-        let before = all.len();
-        all.retain(|waiting| !is_revoked(ledger, waiting.presentation()));
-        let revoked = before - all.len();
-        report::print_remarks(
-            (revoked > 0)
-                .then(|| format!("calls left out, as their credentials are revoked: {revoked}")),
-        );
         let by_call = |it: &Waiting| it.presentation().call().id().to_string().starts_with(start);
         match all.iter().any(by_call) {
             true => all.retain(by_call),
@@ -197,14 +189,6 @@ impl Args {
             Failure::usage("there is no terminal to ask on; to approve what is shown, add --yes")
         })
     }
-}
-
-/// No approval would let such a call pass.
-fn is_revoked(ledger: &LedgerHandle, call: &Presentation) -> bool {
-    call.credential().is_ok_and(|credential| {
-        let links = Vec::from_iter(credential.links());
-        matches!(ledger.check_chain(&links), Err(trust::Error::Revoked { .. }))
-    })
 }
 
 /// The ledger, with the pins whose ceilings say who approves now. The gate has the last word on

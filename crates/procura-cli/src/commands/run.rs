@@ -158,7 +158,11 @@ impl Args {
     /// The next start reads the files of settings again, so the program must not change them.
     fn program(&self) -> Result<Program> {
         let settings = [self.terms.file(), self.credential.as_deref(), self.follow.ca()];
-        let ways = settings.into_iter().flatten().filter(|file| file.is_file()).map(Home::way_to);
+        let ways = settings
+            .into_iter()
+            .flatten()
+            .filter(|file| file.is_file())
+            .map(Home::path_and_symlinks);
         let ways = ways.collect::<std::result::Result<Vec<_>, _>>()?.concat();
         let program = self.sandbox.program(&self.server, &self.terms)?;
         Ok(ways.iter().fold(program, |program, path| program.freeze(Path::new(path.as_str()))))

@@ -81,7 +81,7 @@ fn a_rule_that_cannot_work_gets_a_warning() {
     let remarks = |terms: &str| {
         here.run(&format!("issue --key root --to agent --tool 'deploy*' {terms}")).exits(0).stderr
     };
-    assert!(remarks("--approver sub --approve-tool deplyo").contains("no granted tool"));
+    assert!(remarks("--approver sub --approve-tool deplyo").contains("not a granted tool"));
     assert!(remarks("--approver agent").contains("its approvals do not count"));
     for trigger in ["deploy_prod", "'dep*'"] {
         assert!(!remarks(&format!("--approver sub --approve-tool {trigger}")).contains("warning"));
@@ -180,6 +180,5 @@ fn a_call_whose_credential_is_revoked_is_neither_listed_nor_approved() {
     here.ok("revoke a --key root");
     assert_eq!(here.json("approve --list")["waiting"], serde_json::json!([]));
     let run = here.run("--json approve --key sub --yes").exits(0);
-    assert!(run.stderr.contains("credentials are revoked: 1"), "{run:?}");
     assert_eq!(run.json()["approved"], serde_json::json!([]));
 }

@@ -39,7 +39,10 @@ fn flags_are_judged_together_and_with_what_they_inherit() {
     let said = here.run(&format!("{issue} --arg 'Refund:n={{max=1}}'")).exits(0).stderr;
     assert!(said.contains(r#"warning: a rule is on "Refund""#), "{said}");
     let said = here.run("delegate --key agent --credential a --to sub --forbid refnud").exits(0);
-    assert!(said.stderr.contains("no granted tool; did you mean"), "{said:?}");
+    assert!(
+        said.stderr.contains("not a granted tool, so this affects no call; did you mean"),
+        "{said:?}"
+    );
 }
 
 #[test]

@@ -74,7 +74,7 @@ fn a_damaged_trust_file_is_an_error_and_is_kept() {
     here.issue("--all");
     here.write("home/trust.toml", "version = ");
     for words in ["verify a", "check a --tool x", "trust list", "trust add sub"] {
-        here.misused(words, "nothing is trusted until this file is mended");
+        here.misused(words, "nothing is trusted until this file is fixed");
     }
     assert_eq!(here.read("home/trust.toml"), "version = ");
 }

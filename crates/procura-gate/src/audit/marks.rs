@@ -7,8 +7,9 @@ use crate::caveats::Code;
 use crate::{Exported, Head, LedgerHandle, Mark, cert};
 
 impl Audit<'_> {
-    /// Like [`push`](Self::push), for a line of an export. A mark starts its stream, or must name
-    /// the last receipt so far: so exports audit alone, and joined in order.
+    /// Like [`push`](Self::push), for a line of an export. A mark must either start its stream or
+    /// name the last receipt seen so far. So an export can be audited alone, or joined to others in
+    /// order.
     pub fn push_exported(
         &mut self,
         entry: Result<Exported, cert::Error>,
@@ -22,10 +23,10 @@ impl Audit<'_> {
 
     pub(crate) fn push_mark(&mut self, mark: &Mark) -> Result<(), AuditError> {
         self.flush()?;
-        self.follow_mark(mark).inspect_err(|error| self.failure = Some(error.clone()))
+        self.check_mark(mark).inspect_err(|error| self.failure = Some(error.clone()))
     }
 
-    fn follow_mark(&mut self, mark: &Mark) -> Result<(), AuditError> {
+    fn check_mark(&mut self, mark: &Mark) -> Result<(), AuditError> {
         let (head, entry) = (mark.head(), self.entries + 1);
         let fault = |code, problem: &dyn Display| {
             let place = head.place();
@@ -40,9 +41,9 @@ impl Audit<'_> {
                 format!("{next} is missing; join every export since, oldest first")
             }
             (Some(last), _) if last.number > head.number => {
-                "the stream is past it already; join exports oldest first, and each once".into()
+                "later receipts of its stream came before it; join exports oldest first, and each once".into()
             }
-            (Some(last), _) if *last != head => "it names another receipt than that".into(),
+            (Some(last), _) if *last != head => "it names a different receipt from the one with that number".into(),
             (_, Some(earlier)) if earlier.number == head.number => {
                 "an earlier head names another receipt, so the stream was rewritten".into()
             }
@@ -64,7 +65,8 @@ impl Audit<'_> {
 }
 
 impl AuditError {
-    /// Receipts go missing under an audit that started from `marks`, if somebody prunes meanwhile.
+    /// A prune that runs during an audit makes receipts disappear. If the marks are no longer those
+    /// that the audit started from, this reports the prune instead of damage.
     pub(crate) fn unless_pruned(self, ledger: &LedgerHandle, marks: &[Mark]) -> Self {
         match ledger.marks().is_ok_and(|now| now != marks) {
             true => Self::new(Code::Unavailable, "the ledger was pruned meanwhile; try again"),

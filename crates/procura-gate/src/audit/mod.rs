@@ -15,7 +15,7 @@ use crate::cert::{self, cose::Proof};
 use crate::trust::{Purpose, TrustStore};
 use crate::{Head, LedgerError, LedgerHandle, Mark, Receipt};
 
-/// So many signatures are checked together.
+/// How many signatures are checked in one batch.
 const BATCH: usize = 256;
 
 /// Checks receipts as they stream past: each is signed by a key that was pinned for receipts at
@@ -34,12 +34,12 @@ pub struct Audit<'a> {
     visit: Box<dyn FnMut(&Receipt) + 'a>,
     pending: Vec<Receipt>,
     checked: u64,
-    /// The receipts and the marks that have passed.
+    /// How many receipts and marks have passed.
     entries: u64,
-    /// Those at which streams start.
+    /// The marks at which streams start.
     marks: Vec<Mark>,
     heads: BTreeMap<Nonce, Head>,
-    /// Earlier heads that have not come past yet.
+    /// Heads from an earlier audit that this one has not reached yet.
     expected: BTreeSet<Head>,
     failure: Option<AuditError>,
     revoked: RevokedGates,
@@ -53,10 +53,11 @@ pub struct AuditReport {
     pub receipts: u64,
     /// The end of every stream. Kept elsewhere, they let a later audit find a tail that was cut off.
     pub heads: Vec<Head>,
-    /// How many were signed by a key that was revoked afterwards. Whoever stole that key could have
-    /// made them, unless an earlier head vouches for them.
+    /// How many receipts were signed by a key that was revoked afterwards. A thief of that key
+    /// could have forged them, unless a head from an earlier audit covers them.
     pub by_revoked_keys: u64,
-    /// Where the streams start that were [pruned](crate::Prune). An export of the receipts needs them.
+    /// The marks at which [pruned](crate::Prune) streams start. An export of the receipts needs
+    /// them.
     pub marks: Vec<Mark>,
 }
 
@@ -155,7 +156,7 @@ impl<'a> Audit<'a> {
         marks.iter().try_for_each(|mark| audit.push_mark(mark)).map(|()| audit)
     }
 
-    /// Has the audit fail unless the receipts so far end at `head`.
+    /// Makes the audit fail unless the receipts so far end at `head`.
     pub(crate) fn expect_reached(&mut self, head: Head) -> Result<(), AuditError> {
         self.flush()?;
         self.expected.extend((self.heads.get(&head.stream) != Some(&head)).then_some(head));
@@ -165,7 +166,7 @@ impl<'a> Audit<'a> {
     fn run_after(self, marks: &[Mark], ledger: &LedgerHandle) -> Result<AuditReport, AuditError> {
         let mut audit = self.expecting(ledger.store.heads()?).of_ledger(ledger, marks)?;
         let read = ledger.store.each_receipt(&mut |bytes| match Receipt::from_bytes(bytes) {
-            // A prune has marked it, and has yet to drop it.
+            // A mark covers this receipt, and the prune has not deleted it yet.
             Ok(receipt) if marks.iter().any(|mark| mark.covers(receipt.head())) => true,
             entry => audit.push(entry).is_ok(),
         });
@@ -196,14 +197,16 @@ impl<'a> Audit<'a> {
     fn flush(&mut self) -> Result<(), AuditError> {
         let pending = std::mem::take(&mut self.pending);
         let forged = Proof::failures(pending.iter().map(Receipt::proof), &[]);
-        let mut checks =
-            pending.iter().enumerate().map(|(at, each)| self.follow(each, forged.contains(&at)));
+        let mut checks = pending
+            .iter()
+            .enumerate()
+            .map(|(at, each)| self.check_receipt(each, forged.contains(&at)));
         let failure = checks.find_map(Result::err);
         self.failure = self.failure.take().or(failure);
         self.failure.clone().map_or(Ok(()), Err)
     }
 
-    fn follow(&mut self, receipt: &Receipt, forged: bool) -> Result<(), AuditError> {
+    fn check_receipt(&mut self, receipt: &Receipt, forged: bool) -> Result<(), AuditError> {
         let (head, entry) = (receipt.head(), self.entries + 1);
         let fault = |code, problem: &dyn Display| {
             AuditError::new(code, format_args!("entry {entry}, {}: {problem}", head.place()))
@@ -212,7 +215,7 @@ impl<'a> Audit<'a> {
         let last = self.heads.insert(head.stream, head);
         let next = Head { number: last.map_or(1, |last| last.number.saturating_add(1)), ..head };
         self.expected.remove(&head);
-        let rival = self
+        let contradicts_head = self
             .expected
             .iter()
             .any(|each| (each.stream, each.number) == (head.stream, head.number));
@@ -224,11 +227,8 @@ impl<'a> Audit<'a> {
         } else if head.number < next.number {
             return Err(fault(Code::Mismatch, &"it is repeated, or out of order"));
         } else if receipt.previous() != last.map(|last| last.id) {
-            return Err(fault(
-                Code::Mismatch,
-                &"it follows another receipt than the one before it",
-            ));
-        } else if rival {
+            return Err(fault(Code::Mismatch, &"it does not link to the receipt before it"));
+        } else if contradicts_head {
             return Err(fault(
                 Code::Mismatch,
                 &"an earlier head names another receipt, so the stream was rewritten",
@@ -254,7 +254,7 @@ impl AuditError {
         self.reason.clone()
     }
 
-    /// The pin that is missing, if that is the trouble.
+    /// The key and the purpose to pin, if the audit failed for lack of a pin.
     pub fn missing_pin(&self) -> Option<(PublicKey, Purpose)> {
         self.unpinned.map(|key| (key, Purpose::Receipts))
     }

@@ -3,20 +3,20 @@
 use std::collections::BTreeMap;
 
 use crate::caveats::{PublicKey, Timestamp};
-use crate::standing::{LastReceipts, ended_key};
+use crate::revoked_keys::{LastReceipts, key_revoked_everywhere};
 use crate::trust::{Purpose, Revocation, Target, TrustStore};
 use crate::{Head, LedgerError, LedgerHandle};
 
-/// The revoked keys among those that are pinned for receipts, and what they were found to sign.
+/// The revoked keys among those pinned for receipts, and the receipts that they signed.
 #[derive(Debug, Default)]
 pub(super) struct RevokedGates {
     ends: BTreeMap<PublicKey, (Timestamp, Option<LastReceipts>)>,
-    /// The receipts are those of the ledger that knows the revocations.
+    /// Whether the receipts come from the same ledger as the revocations.
     pub(super) own_ledger: bool,
     /// How many receipts are from before their key's revocation.
     pub(super) earlier: u64,
     later: u64,
-    /// The first and the last of the later ones.
+    /// The first and the last receipt that was signed after its key's revocation.
     span: Option<(String, String)>,
 }
 
@@ -25,16 +25,17 @@ impl RevokedGates {
         let pins = trust.pins().filter(|pin| pin.serves(Purpose::Receipts));
         let targets: Vec<_> = pins.map(|pin| Target::Key(pin.key())).collect();
         let mut effects = handle.read(|ledger| ledger.revoked(&targets))?;
-        effects.retain(|effect| ended_key(effect).is_some());
+        effects.retain(|effect| key_revoked_everywhere(effect).is_some());
         let all = if effects.is_empty() { Vec::new() } else { handle.revocations()? };
         let mut ends = BTreeMap::new();
-        for key in effects.iter().filter_map(ended_key) {
-            // Anybody can sign a revocation with an early date, so only those that count are asked.
+        for key in effects.iter().filter_map(key_revoked_everywhere) {
+            // Anybody can sign a revocation with an early date, so only effective ones set the
+            // time.
             let counts = |it: &&Revocation| {
-                let heir =
+                let by_successor =
                     trust.get(&it.signer()).is_some_and(|pin| pin.predecessors().contains(&key));
                 it.target() == Target::Key(key)
-                    && (heir
+                    && (by_successor
                         || effects
                             .iter()
                             .any(|each| (each.target, each.by) == (it.target(), it.signer())))
@@ -46,7 +47,8 @@ impl RevokedGates {
         Ok(Self { ends, ..Self::default() })
     }
 
-    /// Notes the receipt or the mark at `entry`, and says whether its key was still good when it signed.
+    /// Counts the receipt or mark at `entry`, and says whether it was signed before its key's
+    /// revocation.
     pub(super) fn accepts(
         &mut self,
         (key, head, signed): (PublicKey, Head, Timestamp),
@@ -62,7 +64,7 @@ impl RevokedGates {
         }
         self.later += 1;
         let place = format!("entry {entry}, {}", head.place());
-        let first = || format!("{place}: its key, {key}, was revoked at {time} and signed on");
+        let first = || format!("{place}: its key, {key}, was revoked at {time} and kept signing");
         self.span = Some((self.span.take().map_or_else(first, |(first, _)| first), place));
         false
     }

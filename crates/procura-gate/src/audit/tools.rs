@@ -4,10 +4,10 @@ use crate::caveats::{Digest, Label, Object, Outcome, Value};
 use crate::cert::{self, Credential};
 use crate::{Event, Receipt};
 
-/// Callers choose tools' names, so only so many are told apart.
+/// Callers choose the tool names, so the number that are counted separately is bounded.
 const MAX_TOOLS: usize = 10_000;
 
-/// What one credential, and all that was delegated from it, did with what it was granted.
+/// Which tools a credential and its delegates used, were denied, and never used.
 #[derive(Clone, Debug)]
 pub struct ToolUse {
     credential: Digest,

@@ -6,8 +6,8 @@ use super::Fixture;
 use super::world::{START, World, key, race};
 use crate::caveats::{Digest, Terms};
 use crate::ledger::{Charge, Ledger, LedgerError, Millis, NEVER, Record, Transaction, Visit};
-use crate::note::Note;
-use crate::receipt::Summary;
+use crate::receipt::CallSummary;
+use crate::receipt_draft::ReceiptDraft;
 use crate::trust::{Revocation, Revoked, Target};
 use crate::{Audit, Event, Receipt};
 
@@ -306,9 +306,9 @@ fn revoke(it: &mut dyn Transaction, number: u16) -> bool {
 fn append(it: &mut dyn Transaction) -> Receipt {
     let world = World::new();
     let (agent, time, event) = (world.agent(Terms::new()), world.now(), Event::Settled);
-    let call = Summary::of(world.pay(&agent, 1).call(), agent.credential());
-    let note = Note { time, event, call, reasons: &[], cost: None, approvers: Vec::new() };
-    note.append(&key(255), it).unwrap()
+    let call = CallSummary::of(world.pay(&agent, 1).call(), agent.credential());
+    let draft = ReceiptDraft { time, event, call, reasons: &[], cost: None, approvers: Vec::new() };
+    draft.append(&key(255), it).unwrap()
 }
 
 fn audited(fixture: &dyn Fixture) -> u64 {

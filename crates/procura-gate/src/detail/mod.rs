@@ -1,21 +1,21 @@
 //! What a decided call would do, kept beside its receipt.
 
-mod keeper;
 mod named;
 mod redact;
+mod writer;
 
 use std::mem;
 
-pub(crate) use self::keeper::{Keeper, Kept, KeptCredential};
 use self::named::{is_secret_after, without_named_secrets};
 use self::redact::{shortened, without_argument, without_secrets};
+pub(crate) use self::writer::{DetailContext, DetailWriter, StoredCaller};
 use crate::caveats::{Action, Command, Fact, Label, Reason, wire_map};
 use crate::cert::cbor::{self, Version};
 
 /// These keep a detail under 16 KiB.
 const FACT_BYTES: usize = 9 << 10;
 const COMMAND_BYTES: usize = 2 << 10;
-const CAUSES: usize = 6;
+const MAX_REASONS: usize = 6;
 const MESSAGE_BYTES: usize = 480;
 const NAME_BYTES: usize = 256;
 
@@ -31,8 +31,8 @@ pub struct Detail {
     described: bool,
     facts: Vec<Fact>,
     partial: bool,
-    reasons: Vec<Cause>,
-    observed: Option<Vec<Cause>>,
+    reasons: Vec<DetailReason>,
+    observed: Option<Vec<DetailReason>>,
 }
 
 wire_map!(Detail as "a detail" {
@@ -40,14 +40,14 @@ wire_map!(Detail as "a detail" {
     7 => observed,
 });
 
-/// A [`Reason`], as a detail keeps it.
+/// A [`Reason`] as a [`Detail`] stores it: its code, and its message with secrets removed.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Cause {
+pub struct DetailReason {
     code: String,
     message: String,
 }
 
-wire_map!(Cause as "a cause" { 1 => code, 2 => message });
+wire_map!(DetailReason as "a cause" { 1 => code, 2 => message });
 
 impl Detail {
     /// The name in the caller's certificate, or else in the nearest one above it that has any.
@@ -60,7 +60,7 @@ impl Detail {
         self.pool.as_deref()
     }
 
-    /// Whether the facts were known.
+    /// Whether a profile described the call, so that its facts are known.
     pub fn is_described(&self) -> bool {
         self.described
     }
@@ -70,23 +70,23 @@ impl Detail {
         &self.facts
     }
 
-    /// Whether the facts are all there, and as they were. Some may have been left out for their
-    /// size, and a command may have `…` in place of its end or of a secret.
+    /// Whether the facts are complete and unchanged. If not, some were left out for their size, or
+    /// a command has `…` in place of its end or of a secret.
     pub fn is_whole(&self) -> bool {
         !self.partial
     }
 
     /// The first few reasons for which it was not allowed.
-    pub fn reasons(&self) -> &[Cause] {
+    pub fn reasons(&self) -> &[DetailReason] {
         &self.reasons
     }
 
     /// If the call was only observed, the first few reasons for which its terms would have denied it.
-    pub fn observed(&self) -> Option<&[Cause]> {
+    pub fn observed(&self) -> Option<&[DetailReason]> {
         self.observed.as_deref()
     }
 
-    /// One that only says who called.
+    /// A detail that only names the caller.
     pub(crate) fn of(name: Option<&str>, pool: Option<&Label>) -> Self {
         let name = name.map(|name| shortened(name, NAME_BYTES).into());
         Self { name, pool: pool.map(Label::to_string), ..Self::default() }
@@ -95,9 +95,9 @@ impl Detail {
     pub(crate) fn with_facts(mut self, action: Option<&Action>) -> Self {
         self.described = action.is_some_and(Action::is_described);
         let mut room = FACT_BYTES;
-        for mut fact in action.map(Action::each_fact).unwrap_or_default() {
+        for mut fact in action.map(Action::facts).unwrap_or_default() {
             if let Fact::Command(command) = &mut fact
-                && let Some(changed) = to_keep(command)
+                && let Some(changed) = redact_command(command)
             {
                 (*command, self.partial) = (changed, true);
             }
@@ -113,11 +113,11 @@ impl Detail {
     }
 
     pub(crate) fn with_reasons(self, reasons: &[Reason], observed: Option<&[Reason]>) -> Self {
-        Self { reasons: causes(reasons), observed: observed.map(causes), ..self }
+        Self { reasons: stored_reasons(reasons), observed: observed.map(stored_reasons), ..self }
     }
 }
 
-impl Cause {
+impl DetailReason {
     /// The name of its [`Code`](crate::caveats::Code).
     pub fn code(&self) -> &str {
         &self.code
@@ -130,21 +130,21 @@ impl Cause {
 }
 
 /// Several certificates often deny a call in the same words.
-fn causes(reasons: &[Reason]) -> Vec<Cause> {
-    let mut causes = Vec::new();
+fn stored_reasons(reasons: &[Reason]) -> Vec<DetailReason> {
+    let mut stored_reasons = Vec::new();
     for reason in reasons {
         let message = without_named_secrets(&without_secrets(&without_argument(reason)));
         let message = shortened(&message, MESSAGE_BYTES).into();
-        let cause = Cause { code: reason.code().as_str().into(), message };
-        if causes.len() < CAUSES && !causes.contains(&cause) {
-            causes.push(cause);
+        let cause = DetailReason { code: reason.code().as_str().into(), message };
+        if stored_reasons.len() < MAX_REASONS && !stored_reasons.contains(&cause) {
+            stored_reasons.push(cause);
         }
     }
-    causes
+    stored_reasons
 }
 
-/// The start of `command` without secrets, if that is not all of it.
-fn to_keep(command: &Command) -> Option<Command> {
+/// `command` with its secrets removed and its end cut off, or `None` if that changes nothing.
+fn redact_command(command: &Command) -> Option<Command> {
     let (mut words, mut room, mut flag) = (Vec::new(), COMMAND_BYTES, "");
     for word in command.words() {
         let word = match is_secret_after(mem::replace(&mut flag, word), word) {

@@ -1,6 +1,7 @@
-//! Taking out of a command or a message the values that are named as secrets.
+//! Redacting values that a command or a message labels as secrets, as in `--token x`.
 
-/// How the name of a flag, a variable, a header or a member ends, without its `-` and `_`.
+/// A flag, variable, header or JSON member is secret if its name ends in one of these, ignoring `-`
+/// and `_`.
 const NAMES: &str = "accesskey apikey authorization cookie passphrase passwd password privatekey secret secretkey token";
 
 /// The value of these has spaces, as in `Bearer x`.
@@ -29,7 +30,7 @@ pub(super) fn without_named_secrets(mut text: &str) -> String {
         let (name, after) = rest.split_at(rest.find(|c| !is_in_name(c)).unwrap_or(rest.len()));
         kept.extend([before, name]);
         text = after;
-        // The last name of a path or of a host is none.
+        // The last part of a path or a host name, as in `/srv/secret`, labels no secret.
         if !before.ends_with(['/', '.'])
             && let Some((lead, rest)) = around_secret(name, after, !before.ends_with([' ', '"']))
         {
@@ -40,8 +41,8 @@ pub(super) fn without_named_secrets(mut text: &str) -> String {
     kept + text
 }
 
-/// What stands before and after the secret that follows `name`, if one does. A flag that
-/// `starts_a_word` has all the rest of that word for its value.
+/// If a secret follows `name`, the text between them and the text after the secret. For a flag that
+/// `starts_a_word`, the value is the whole rest of that word.
 fn around_secret<'a>(
     name: &str,
     after: &'a str,

@@ -1,11 +1,12 @@
-//! Taking what may be secret out of a command or a message.
+//! Redacting URLs and arguments in a command or a message.
 
 use std::borrow::Cow;
 
 use crate::caveats::{Code, Dimension, Reason};
 
-/// The message, without the value that it quotes if a rule could not read an argument as a path, a
-/// URL or a command. Any holder can put such a rule on any argument, which does not make it a fact.
+/// The reason's message, without the argument that it quotes when a rule cannot parse that argument
+/// as a path, URL or command. Details hold only facts, and any holder can put such a rule on any
+/// argument.
 pub(super) fn without_argument(reason: &Reason) -> Cow<'_, str> {
     let message = reason.message();
     let is_ruled =
@@ -31,7 +32,7 @@ pub(super) fn shortened(text: &str, bytes: usize) -> Cow<'_, str> {
 /// A command's word may be one URL with spaces in it, or a whole script.
 pub(super) fn word_without_secrets(word: &str) -> String {
     let first = word.split(char::is_whitespace).next().unwrap_or_default();
-    if first.contains("://") { located(word).into() } else { without_secrets(word) }
+    if first.contains("://") { redact_url(word).into() } else { without_secrets(word) }
 }
 
 /// `text`, with `…` for the user, the password, the query and the fragment of each URL. One that
@@ -49,15 +50,16 @@ pub(super) fn without_secrets(mut text: &str) -> String {
         let end = quoted.unwrap_or(0).max(token.len());
         let (token, rest) = text.split_at(end);
         let inner = token.trim_end_matches(['"', '\'', ':', ';', ',', ')']);
-        kept.extend([&*located(inner), token.split_at(inner.len()).1]);
+        kept.extend([&*redact_url(inner), token.split_at(inner.len()).1]);
         text = rest.trim_start();
         kept.push_str(rest.split_at(rest.len() - text.len()).0);
     }
     kept
 }
 
-/// Only where `token` leads, if it is a URL. Without a scheme, only a query tells one from a path.
-fn located(token: &str) -> Cow<'_, str> {
+/// `token` without its user, password, query and fragment, if it is a URL. Text with no scheme
+/// counts as a URL only if it has a query.
+fn redact_url(token: &str) -> Cow<'_, str> {
     let Some((scheme, rest)) = token.split_once("://") else {
         return match token.split_once('?') {
             Some((place, query)) if place.contains(['/', '.']) && query.contains('=') => {
@@ -74,7 +76,7 @@ fn located(token: &str) -> Cow<'_, str> {
     });
     let (user, rest) = match (authority.rfind('@'), has_password) {
         (Some(at), _) => ("…@", rest.split_at(at + 1).1),
-        // What is left of a token that stands for the user looks like a host.
+        // The text was cut here, so what looks like a host may be the start of an access token.
         (None, _) if authority.ends_with('…') => ("…", ""),
         (None, true) => rest.rsplit_once('@').map_or(("…", ""), |(_, rest)| ("…@", rest)),
         (None, false) => ("", rest),

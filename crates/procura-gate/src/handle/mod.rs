@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 use crate::Quotas;
+use crate::approval_scope::ApprovalScope;
 use crate::caveats::{Digest, Reason, Timestamp};
 use crate::ledger::{Ledger, LedgerError, MemoryLedger, Millis, Transaction, millis, seconds};
-use crate::names::Name;
-use crate::scope::Scope;
+use crate::namespace::Namespace;
 use crate::trust::{Revocations, Revoked, Target, TrustStore};
 
 /// Gives the pins as they are now.
@@ -17,15 +17,15 @@ pub(crate) type TrustSource = Arc<dyn Fn() -> Result<Arc<TrustStore>, Reason> + 
 
 /// A ledger, with the clock and the quotas that it is used under. Clones share the ledger.
 ///
-/// Whatever is not a decision is done here: revoking, approving, auditing, setting conditions.
+/// It does everything but decide calls: revoking, approving, auditing and setting conditions.
 #[derive(Clone)]
 pub struct LedgerHandle {
     pub(crate) store: Arc<dyn Ledger>,
     pub(crate) quotas: Quotas,
     clock: Arc<dyn Fn() -> SystemTime + Send + Sync>,
     trust: Option<TrustSource>,
-    /// What the waiting calls were to do when they were last listed.
-    listed: Arc<Mutex<BTreeMap<Digest, Scope>>>,
+    /// The facts and cost of each waiting call when this handle last listed it.
+    listed: Arc<Mutex<BTreeMap<Digest, ApprovalScope>>>,
 }
 
 impl LedgerHandle {
@@ -51,8 +51,9 @@ impl LedgerHandle {
         Self { quotas, ..self }
     }
 
-    /// Asks the approvers that the ceilings of these pins name, for a call that began to wait under
-    /// an earlier ceiling. A [gate's handle](crate::Gate::ledger) has the gate's pins.
+    /// Gives the handle the current pins. If a ceiling has changed its approvers since a call began
+    /// to wait, the call then waits for the new ones. A [gate's handle](crate::Gate::ledger) has
+    /// the gate's pins already.
     #[must_use]
     pub fn with_trust(self, trust: TrustStore) -> Self {
         let trust = Arc::new(trust);
@@ -66,7 +67,7 @@ impl LedgerHandle {
 
     /// Checks that the ledger answers.
     pub fn ping(&self) -> Result<(), LedgerError> {
-        self.read(|ledger| ledger.totals(&[Name::Conditions.of(&[])]).map(drop))
+        self.read(|ledger| ledger.totals(&[Namespace::Conditions.of(&[])]).map(drop))
     }
 
     /// Whether the ledger [was migrated](Ledger::was_migrated).
@@ -89,12 +90,12 @@ impl LedgerHandle {
         Self { trust: Some(source), ..self }
     }
 
-    /// The pins only say whom to ask, and the gate decides, so the handle can do without them.
+    /// The pins only say which approvers to ask, and the gate decides, so an error here is ignored.
     pub(crate) fn trust(&self) -> Option<Arc<TrustStore>> {
         self.trust.as_ref().and_then(|source| source().ok())
     }
 
-    pub(crate) fn listed(&self) -> MutexGuard<'_, BTreeMap<Digest, Scope>> {
+    pub(crate) fn listed(&self) -> MutexGuard<'_, BTreeMap<Digest, ApprovalScope>> {
         self.listed.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -158,7 +159,7 @@ impl Revocations for LedgerHandle {
     }
 }
 
-/// Lets `work` give a result, which counts only if `run` ran it and committed.
+/// Runs `work` through `run`, and returns its result only if it ran exactly once and was committed.
 fn once<T>(
     work: impl FnOnce(&mut dyn Transaction) -> Result<T, LedgerError>,
     run: impl FnOnce(crate::ledger::Work<'_>) -> Result<(), LedgerError>,

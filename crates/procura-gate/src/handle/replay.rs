@@ -5,11 +5,11 @@ use crate::caveats::{Code, Digest, Nonce, PublicKey, Reason, Timestamp};
 use crate::cert::Credential;
 use crate::handshake::ReplayGuard;
 use crate::ledger::{Charge, Millis, rounded_up, start_of, sums};
-use crate::names::Name;
-use crate::quota::{self, Room};
+use crate::namespace::Namespace;
+use crate::quota::{self, QuotaCounters};
 
-/// Envelopes are remembered for weeks, so the room of all that end within an hour is one entry.
-const ROOM_STEP: Millis = 3_600_000;
+/// Envelopes are remembered for weeks, so all that expire in one hour share one entry of the quota.
+const QUOTA_STEP: Millis = 3_600_000;
 
 impl ReplayGuard for LedgerHandle {
     fn first_use(
@@ -20,9 +20,11 @@ impl ReplayGuard for LedgerHandle {
         now: Timestamp,
     ) -> Result<bool, Reason> {
         // Keys cost nothing, so a quota for each key alone would bound nothing.
-        let room =
-            Room(vec![Name::MessageRoom.of(&[]), Name::MessageRoom.of(&[signer.as_bytes()])]);
-        Entry::new(signer, nonce, until, room, 1).spend(self, now, |full| {
+        let quota_counters = QuotaCounters(vec![
+            Namespace::MessageQuota.of(&[]),
+            Namespace::MessageQuota.of(&[signer.as_bytes()]),
+        ]);
+        NonceEntry::new(signer, nonce, until, quota_counters, 1).spend(self, now, |full| {
             let message = match full {
                 0 => "too many messages were sent in the last minutes; wait",
                 _ => "this key has sent too many messages; wait",
@@ -39,7 +41,8 @@ impl ReplayGuard for LedgerHandle {
         now: Timestamp,
     ) -> Result<bool, Reason> {
         let message = "too many envelopes under this certificate are remembered; ask for a new one";
-        Entry::under(credential, nonce, until).spend(self, now, |at| quota::exceeded(at, message))
+        NonceEntry::under(credential, nonce, until)
+            .spend(self, now, |at| quota::exceeded(at, message))
     }
 
     fn give_back(
@@ -49,40 +52,50 @@ impl ReplayGuard for LedgerHandle {
         until: Timestamp,
         now: Timestamp,
     ) -> Result<(), Reason> {
-        let (entry, now) = (Entry::under(credential, nonce, until), start_of(now));
+        let (entry, now) = (NonceEntry::under(credential, nonce, until), start_of(now));
         Ok(self.transact(&entry.locks(), now, |ledger| {
             if sums(ledger, &[entry.nonce.counter], now)? == [0] {
                 return Ok(());
             }
-            let room = entry.room.charges(-1, entry.room_expires);
-            ledger.charge(&room.chain([Charge { amount: -1, ..entry.nonce }]).collect::<Vec<_>>())
+            let quota_counters = entry.quota_counters.charges(-1, entry.quota_expires);
+            ledger.charge(
+                &quota_counters.chain([Charge { amount: -1, ..entry.nonce }]).collect::<Vec<_>>(),
+            )
         })?)
     }
 }
 
-/// One nonce, and the room that it takes up.
-struct Entry {
+/// One nonce, and the quota counters that it is charged to.
+struct NonceEntry {
     nonce: Charge,
-    room: Room,
-    room_expires: Millis,
+    quota_counters: QuotaCounters,
+    quota_expires: Millis,
 }
 
-impl Entry {
-    fn new(signer: &PublicKey, nonce: &Nonce, until: Timestamp, room: Room, step: Millis) -> Self {
-        let counter = Name::MessageNonce.of(&[signer.as_bytes(), nonce.as_bytes()]);
+impl NonceEntry {
+    fn new(
+        signer: &PublicKey,
+        nonce: &Nonce,
+        until: Timestamp,
+        quota_counters: QuotaCounters,
+        step: Millis,
+    ) -> Self {
+        let counter = Namespace::MessageNonce.of(&[signer.as_bytes(), nonce.as_bytes()]);
         let expires = start_of(until).saturating_add(1000);
         let nonce = Charge { counter, amount: 1, expires };
-        Self { nonce, room, room_expires: rounded_up(expires, step) }
+        Self { nonce, quota_counters, quota_expires: rounded_up(expires, step) }
     }
 
     fn under(credential: &Credential, nonce: &Nonce, until: Timestamp) -> Self {
-        let room = Room::new(Name::EnvelopeRoom, credential.links().map(|link| link.id));
-        Self::new(&credential.holder(), nonce, until, room, ROOM_STEP)
+        let quota_counters =
+            QuotaCounters::new(Namespace::EnvelopeQuota, credential.links().map(|link| link.id));
+        Self::new(&credential.holder(), nonce, until, quota_counters, QUOTA_STEP)
     }
 
-    /// The first room takes in the others. One key may hold credentials under several of those.
+    /// The first quota counter includes the others, so its lock covers them. The nonce needs its
+    /// own lock, since one key may hold credentials under several root certificates.
     fn locks(&self) -> Vec<Digest> {
-        self.room.0.iter().take(1).copied().chain([self.nonce.counter]).collect()
+        self.quota_counters.0.iter().take(1).copied().chain([self.nonce.counter]).collect()
     }
 
     fn spend(
@@ -97,7 +110,13 @@ impl Entry {
             if sums(ledger, &[self.nonce.counter], now)? != [0] {
                 return Ok(Ok(false));
             }
-            match self.room.take(ledger, 1, handle.quotas.nonces, now, self.room_expires)? {
+            match self.quota_counters.take(
+                ledger,
+                1,
+                handle.quotas.nonces,
+                now,
+                self.quota_expires,
+            )? {
                 None => ledger.charge(&[self.nonce]).map(|()| Ok(true)),
                 Some(position) => Ok(Err(full(position))),
             }

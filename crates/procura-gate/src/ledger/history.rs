@@ -1,10 +1,12 @@
-//! What a ledger keeps beside its receipts, and how it gives them up.
+//! The details and tallies that a ledger keeps with its receipts, and deleting old receipts.
+//!
+//! A ledger has to store or act on every field of these types, so they will get no more fields.
 
 use super::{Ledger, LedgerError, Millis};
 use crate::Receipt;
 use crate::caveats::{Digest, Nonce};
 
-/// What goes with a receipt that the same transaction has appended.
+/// The detail and the tally for a receipt that the same transaction has appended.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Annotation {
     /// The receipt's number, in the transaction's stream.
@@ -24,7 +26,7 @@ pub struct Tally {
     pub minute: u64,
     /// The credential's id.
     pub credential: Digest,
-    /// It is empty for calls with no cost.
+    /// The unit of the costs. It is empty for calls with no cost.
     pub unit: String,
     /// How many were allowed.
     pub allowed: i64,
@@ -47,19 +49,19 @@ pub struct Row {
     pub detail: Option<Vec<u8>>,
 }
 
-/// The start of a stream, which has been exported.
+/// A request to delete the oldest receipts of a stream, which have been exported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Discard {
     /// The stream.
     pub stream: Nonce,
-    /// The last receipt that goes, with its detail. The stream's head stays as it is.
+    /// The number of the last receipt to delete, with its detail. The stream's head stays as it is.
     pub through: u64,
-    /// The stream's tallies from before this minute go too.
+    /// The stream's tallies from before this minute are deleted too.
     pub before_minute: u64,
 }
 
 impl Tally {
-    /// What it is kept under.
+    /// The minute, the credential and the unit. Tallies with the same key are added together.
     pub fn key(&self) -> (u64, Digest, String) {
         (self.minute, self.credential, self.unit.clone())
     }

@@ -11,7 +11,7 @@ pub(super) struct Journal {
     pub(super) receipts: BTreeMap<u64, Vec<u8>>,
     details: BTreeMap<u64, (Vec<u8>, Millis)>,
     tallies: BTreeMap<(u64, Digest, String), Tally>,
-    /// What the running transaction has asked for. It cannot read that, so it waits for the commit.
+    /// Changes by the running transaction. It cannot read them back, so they are applied on commit.
     pub(super) annotations: Vec<Annotation>,
     pub(super) discards: Vec<Discard>,
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{LedgerError, Millis, NEVER, Transaction};
 use crate::caveats::{Digest, Timestamp};
 
-/// What each of `counters` holds, unless the ledger has forgotten what would count at `now`.
+/// The total of each of `counters`. It fails if the ledger has dropped charges that count at `now`.
 pub(crate) fn sums(
     ledger: &mut dyn Transaction,
     counters: &[Digest],
@@ -36,7 +36,7 @@ pub(crate) fn millis(duration: Duration) -> Millis {
     Millis::try_from(duration.as_millis()).map_or(NEVER, |millis| millis.min(NEVER))
 }
 
-/// `moment`, put off to a multiple of `step`, so that charges close in time share one entry.
+/// `moment`, rounded up to a multiple of `step`, so that charges close in time share one entry.
 pub(crate) fn rounded_up(moment: Millis, step: Millis) -> Millis {
     moment.checked_next_multiple_of(step.max(1)).map_or(NEVER, |moment| moment.min(NEVER))
 }

@@ -51,8 +51,8 @@ impl MemoryLedger {
         Self::with_capacity(4_000_000)
     }
 
-    /// A ledger with room for so many counters, records and receipts together; a live nonce is a
-    /// counter. When it is full it refuses all but revocations.
+    /// A ledger that holds at most `entries` counters, records and receipts together; each live
+    /// nonce is a counter. When it is full it refuses everything but revocations.
     pub fn with_capacity(entries: usize) -> Self {
         Self(Mutex::new(State {
             capacity: entries,
@@ -157,7 +157,7 @@ impl State {
         self.counters.len() + self.records.len() + self.journal.receipts.len()
     }
 
-    /// All threads read one clock, so ten seconds are grace enough.
+    /// All threads read one clock, so expired charges need only be kept for ten seconds.
     fn prune(&mut self) {
         let (now, horizon) = (self.now, &mut self.horizon);
         self.counters.retain(|_, tally| {

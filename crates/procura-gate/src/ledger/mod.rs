@@ -2,6 +2,9 @@
 //!
 //! A ledger knows nothing of budgets, nonces or approvals. It keeps counters, records, revocations
 //! and receipts, and changes them atomically. The gate's rules are written once, on top of that.
+//!
+//! A counter is a sum of charges, each of which expires on its own. A record is some bytes under a
+//! key, on a *shelf*: a named set of records that can be listed, like a table.
 
 mod history;
 mod journal;
@@ -22,7 +25,7 @@ use crate::{Head, Receipt};
 /// A moment, in milliseconds since 1970 began. None is above [`NEVER`].
 pub type Millis = u64;
 
-/// The expiry of what is kept for good. It fits a signed 64-bit integer.
+/// The expiry of entries that are kept forever. It fits a signed 64-bit integer.
 pub const NEVER: Millis = i64::MAX.unsigned_abs();
 
 /// How long an expired charge should be kept, so that gates whose clocks differ a little agree.
@@ -49,7 +52,7 @@ pub trait Ledger: Send + Sync {
         self.transact(&[], now, work)
     }
 
-    /// Whether opening it brought an earlier version's store up to date.
+    /// Whether opening the ledger migrated it from an earlier version's schema.
     fn was_migrated(&self) -> bool {
         false
     }
@@ -63,8 +66,9 @@ pub trait Ledger: Send + Sync {
     /// [`transact`](Self::transact), for `work` that decides many calls and is likely to ask for
     /// the totals of `counters`.
     ///
-    /// If others keep one of `locks` for more than a moment, a ledger may run nothing and give
-    /// `false`, so that the calls which do not need that lock can go on without the rest.
+    /// If one of `locks` is not free almost at once, a ledger may run nothing and return `false`.
+    /// The caller then decides the calls one by one, so that those which do not need that lock are
+    /// not delayed.
     fn try_transact(
         &self,
         locks: &[Digest],
@@ -78,10 +82,11 @@ pub trait Ledger: Send + Sync {
     /// The end of each stream of receipts.
     fn heads(&self) -> Result<Vec<Head>, LedgerError>;
 
-    /// Passes on each receipt's CBOR, in order within its stream, without holding all in memory.
+    /// Calls `visit` with each receipt's CBOR, in order within its stream, without loading all at
+    /// once.
     fn each_receipt(&self, visit: Visit<'_>) -> Result<(), LedgerError>;
 
-    /// Passes on each revocation's CBOR, oldest first.
+    /// Calls `visit` with each revocation's CBOR, oldest first.
     fn each_revocation(&self, visit: Visit<'_>) -> Result<(), LedgerError>;
 
     /// The first `limit` receipts of `stream` whose number is at least `from`, with the details that
@@ -96,7 +101,7 @@ pub trait Ledger: Send + Sync {
         history::scan(self, stream, from, limit)
     }
 
-    /// Passes on the tallies from the minute `since` on, in any order, merged or not.
+    /// Calls `visit` with the tallies from the minute `since` on, in any order, merged or not.
     fn each_tally(&self, _since: u64, _visit: &mut dyn FnMut(&Tally)) -> Result<(), LedgerError> {
         Ok(())
     }
@@ -112,8 +117,8 @@ pub trait Transaction {
 
     /// The charges that make up the total of `counter`, in any order, merged by expiry or not.
     ///
-    /// A ledger may list none, as this default does. The gate then takes a rate's calls to have
-    /// been made just now, and names a longer wait than it must.
+    /// A ledger may return an empty list, as this default does. The gate then assumes that a rate's
+    /// calls were all made just now, so a denial may name a longer wait than is needed.
     fn live_charges(&mut self, _counter: &Digest) -> Result<Vec<Charge>, LedgerError> {
         Ok(Vec::new())
     }
@@ -134,16 +139,16 @@ pub trait Transaction {
     /// Drops a record, if it is there. Its data may be a call's arguments, and must not linger.
     fn remove(&mut self, shelf: &Digest, key: &Digest) -> Result<(), LedgerError>;
 
-    /// All that is kept on any of `targets`.
+    /// Every stored revocation of any of `targets`.
     fn revoked(&mut self, targets: &[Target]) -> Result<Vec<Revoked>, LedgerError>;
 
-    /// Keeps `revocation` and `effects` for good, and says whether any of `effects` is new. If none
+    /// Stores `revocation` and `effects` forever, and says whether any of `effects` is new. If none
     /// is, nothing is stored.
     fn revoke(&mut self, revocation: &Revocation, effects: &[Revoked])
     -> Result<bool, LedgerError>;
 
-    /// The stream that this transaction appends to, which no other one does meanwhile, and its
-    /// end unless it is empty.
+    /// The stream that this transaction appends to, and its head unless it is empty. No other
+    /// transaction may append to that stream meanwhile.
     fn stream(&mut self) -> Result<(Nonce, Option<Head>), LedgerError>;
 
     /// Stores the next receipt of that stream.
@@ -155,7 +160,8 @@ pub trait Transaction {
         Ok(())
     }
 
-    /// Drops the start of a stream, which need not be the transaction's own. By default it refuses.
+    /// Deletes the oldest receipts of any stream, not only the transaction's own. By default it
+    /// refuses.
     fn discard(&mut self, _discard: Discard) -> Result<(), LedgerError> {
         Err(LedgerError::new("this kind of ledger cannot drop receipts"))
     }
@@ -185,7 +191,7 @@ pub struct Charge {
 /// Some bytes that are kept until they expire.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Record {
-    /// What it is found by on its shelf.
+    /// Its key, which is unique on its shelf.
     pub key: Digest,
     /// The bytes.
     pub data: Vec<u8>,
@@ -216,7 +222,8 @@ impl LedgerError {
         Reason::new(Code::Unavailable, self)
     }
 
-    /// What a later version wrote is no damage, and a backup in its place would forget what was spent.
+    /// A record from a later version is not damage, and restoring a backup would forget what was
+    /// spent.
     pub(crate) fn unreadable(what: impl Display, cause: Reason) -> Self {
         let problem = format!("{what} cannot be read: {}", cause.message());
         match cause.code() {

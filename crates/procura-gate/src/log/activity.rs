@@ -8,7 +8,7 @@ use super::Log;
 use crate::LedgerError;
 use crate::caveats::{Amount, Digest, Label, Timestamp};
 use crate::cert::Credential;
-use crate::detail::KeptCredential;
+use crate::detail::StoredCaller;
 use crate::ledger::Tally;
 
 /// Some calls, and what they cost.
@@ -28,7 +28,7 @@ pub struct Activity {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct LoggedAgent {
-    /// The chain that ends at it, as the ledger has it. It has not been verified again.
+    /// Its credential, as the ledger stored it. It has not been verified again.
     pub credential: Credential,
     /// The pool that it draws on.
     pub pool: Option<String>,
@@ -44,8 +44,8 @@ pub struct LoggedAgent {
 }
 
 impl Log {
-    /// The calls from the minute of `since` on, in steps of whole minutes that count from 1970. A
-    /// step without calls is left out. It reads no receipt.
+    /// The calls from the minute of `since` on, grouped into intervals of `step`, in whole minutes.
+    /// Intervals without calls are left out. It reads only tallies, not receipts.
     pub fn activity(
         &self,
         since: Timestamp,
@@ -58,8 +58,9 @@ impl Log {
         Ok(steps.into_iter().collect())
     }
 
-    /// The `limit` agents that called last from the minute of `since` on, and all above them. Each
-    /// comes directly before those below it. One whose details are all gone is left out.
+    /// The `limit` agents that called most recently since the minute of `since`, and their
+    /// ancestors. Each comes directly before its delegates. An agent whose details have all expired
+    /// is left out.
     pub fn agents(&self, since: Timestamp, limit: usize) -> Result<Vec<LoggedAgent>, LedgerError> {
         let mut callers = BTreeMap::<_, (u64, Activity)>::new();
         self.ledger.store.each_tally(since.unix() / 60, &mut |tally| {
@@ -72,7 +73,7 @@ impl Log {
         let mut tree = BTreeMap::new();
         self.ledger.read(|ledger| {
             for (id, (last, own)) in callers.into_iter().take(limit) {
-                if let Some(caller) = KeptCredential::find(ledger, &id)? {
+                if let Some(caller) = StoredCaller::find(ledger, &id)? {
                     add_caller(&mut tree, caller, start_of(last), &own);
                 }
             }
@@ -127,10 +128,10 @@ impl LoggedAgent {
     }
 }
 
-/// The tree's keys are the ids of whole chains, so each sorts directly before those that it starts.
+/// The tree's keys are whole chains of ids, so each agent sorts directly before its delegates.
 fn add_caller(
     tree: &mut BTreeMap<Vec<Digest>, LoggedAgent>,
-    caller: KeptCredential,
+    caller: StoredCaller,
     last_call: Timestamp,
     calls: &Activity,
 ) {

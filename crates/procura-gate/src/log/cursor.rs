@@ -36,7 +36,7 @@ impl FromStr for Cursor {
             Some((Nonce::from_bytes(hex::FromHex::from_hex(stream).ok()?), number.parse().ok()?))
         };
         text.split_terminator('.').map(place).collect::<Option<_>>().ok_or_else(|| {
-            Reason::new(Code::Malformed, "this is no place in a log; use one that the log gave")
+            Reason::new(Code::Malformed, "this is not a log cursor; use one that the log returned")
         })
     }
 }

@@ -18,7 +18,7 @@ impl LogEntry {
         &self.receipt
     }
 
-    /// The detail, unless none was kept, its time is over, or this version cannot read it.
+    /// The detail, unless none was kept, it has expired, or this version cannot read it.
     pub fn detail(&self) -> Option<&Detail> {
         self.detail.as_ref()
     }

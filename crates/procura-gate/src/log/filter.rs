@@ -2,7 +2,7 @@ use super::LogEntry;
 use crate::Detail;
 use crate::caveats::{Digest, Timestamp};
 
-/// Which entries of a [`Log`](super::Log) are wanted. A new one takes all.
+/// Selects entries of a [`Log`](super::Log). A new filter matches every entry.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct Filter {
@@ -15,7 +15,7 @@ pub struct Filter {
 }
 
 impl Filter {
-    /// One that takes all.
+    /// A filter that matches every entry.
     pub fn new() -> Self {
         Self::default()
     }

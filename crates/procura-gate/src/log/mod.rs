@@ -4,7 +4,7 @@ mod activity;
 mod cursor;
 mod entry;
 mod filter;
-mod source;
+mod stream;
 
 use std::sync::Arc;
 
@@ -12,15 +12,15 @@ pub use self::activity::{Activity, LoggedAgent};
 pub use self::cursor::Cursor;
 pub use self::entry::LogEntry;
 pub use self::filter::Filter;
-use self::source::Source;
+use self::stream::StreamReader;
 use crate::caveats::Nonce;
 use crate::trust::TrustStore;
 use crate::{LedgerError, LedgerHandle};
 
 /// A ledger's receipts, with their [details](crate::Gate::with_details).
 ///
-/// It checks the signature of each receipt that it gives. Only an [`Audit`](crate::Audit) finds one
-/// that is missing.
+/// It checks the signature of each receipt that it returns. Only an [`Audit`](crate::Audit) detects
+/// a missing receipt.
 ///
 /// ```
 /// # use procura_gate::{Filter, LedgerHandle, Log, trust::TrustStore};
@@ -43,59 +43,60 @@ pub struct Log {
 /// taken, and end at the first error.
 #[derive(Debug)]
 pub struct Entries {
-    sources: Vec<Source>,
+    readers: Vec<StreamReader>,
 }
 
 impl Log {
-    /// Reads `ledger`, and takes a receipt for signed if `trust` pins its key.
+    /// A log of `ledger`. A receipt counts as signed if `trust` pins its key.
     pub fn new(ledger: LedgerHandle, trust: TrustStore) -> Self {
         Self { ledger, trust: trust.into() }
     }
 
-    /// All that match.
+    /// The entries that match `filter`.
     pub fn entries(&self, filter: &Filter) -> Result<Entries, LedgerError> {
         self.entries_after(&Cursor::default(), filter)
     }
 
-    /// Those that match and came after `cursor`.
+    /// The entries that match `filter` and come after `cursor`.
     pub fn entries_after(&self, cursor: &Cursor, filter: &Filter) -> Result<Entries, LedgerError> {
-        Ok(Entries { sources: self.sources(filter, |stream| cursor.number_in(stream))? })
+        Ok(Entries { readers: self.readers(filter, |stream| cursor.number_in(stream))? })
     }
 
-    /// The latest `limit` that match, oldest first, and the place after them. It reads backwards
-    /// until it has enough, so give a filter that rarely matches a [start](Filter::since).
+    /// The latest `limit` entries that match, oldest first, and a cursor for later ones. It reads
+    /// backwards until it has enough, so give a filter that rarely matches a
+    /// [start](Filter::since).
     pub fn recent(
         &self,
         filter: &Filter,
         limit: usize,
     ) -> Result<(Vec<LogEntry>, Cursor), LedgerError> {
-        let mut sources = self.sources(filter, |_| 0)?;
-        let (cursor, mut latest) = (sources.iter().map(Source::end).collect(), Vec::new());
+        let mut readers = self.readers(filter, |_| 0)?;
+        let (cursor, mut latest) = (readers.iter().map(StreamReader::end).collect(), Vec::new());
         while latest.len() < limit {
-            let times = sources.iter_mut().map(|source| source.last_time(limit - latest.len()));
+            let times = readers.iter_mut().map(|reader| reader.last_time(limit - latest.len()));
             let times = times.collect::<Result<Vec<_>, _>>()?;
-            let newest = sources.iter_mut().zip(times).max_by_key(|(_, time)| *time);
-            let Some(entry) = newest.and_then(|(source, _)| source.take_last()) else { break };
+            let newest = readers.iter_mut().zip(times).max_by_key(|(_, time)| *time);
+            let Some(entry) = newest.and_then(|(reader, _)| reader.take_last()) else { break };
             latest.push(entry);
         }
         latest.reverse();
         Ok((latest, cursor))
     }
 
-    fn sources(
+    fn readers(
         &self,
         filter: &Filter,
         seen: impl Fn(&Nonce) -> u64,
-    ) -> Result<Vec<Source>, LedgerError> {
+    ) -> Result<Vec<StreamReader>, LedgerError> {
         let heads = self.ledger.store.heads()?.into_iter();
-        heads.map(|head| Source::new(self, filter, head, seen(&head.stream))).collect()
+        heads.map(|head| StreamReader::new(self, filter, head, seen(&head.stream))).collect()
     }
 }
 
 impl Entries {
     /// The place after the last entry that was taken.
     pub fn cursor(&self) -> Cursor {
-        self.sources.iter().map(Source::place).collect()
+        self.readers.iter().map(StreamReader::place).collect()
     }
 }
 
@@ -103,15 +104,16 @@ impl Iterator for Entries {
     type Item = Result<LogEntry, LedgerError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let times: Result<Vec<_>, _> = self.sources.iter_mut().map(Source::first_time).collect();
+        let times: Result<Vec<_>, _> =
+            self.readers.iter_mut().map(StreamReader::first_time).collect();
         let times = match times {
             Ok(times) => times,
             Err(error) => {
-                self.sources.iter_mut().for_each(Source::stop);
+                self.readers.iter_mut().for_each(StreamReader::stop);
                 return Some(Err(error));
             }
         };
-        let waiting = self.sources.iter_mut().zip(times).filter(|(_, time)| time.is_some());
+        let waiting = self.readers.iter_mut().zip(times).filter(|(_, time)| time.is_some());
         waiting.min_by_key(|(_, time)| *time)?.0.take_first().map(Ok)
     }
 }

@@ -8,7 +8,8 @@ use crate::caveats::{ArgumentPath, Code, ParseError, Reason, Value};
 #[must_use]
 pub struct Argument {
     pub(super) name: Option<ArgumentPath>,
-    /// What stands in for an argument that is absent or null; null stands for no fact.
+    /// The default for an argument that is absent or null. A default of null means that there is no
+    /// fact.
     pub(super) otherwise: Option<Value>,
 }
 
@@ -56,7 +57,7 @@ impl Argument {
                 Reason::new(Code::ArgumentDenied, format_args!("a value in the profile: {problem}"))
             }
         };
-        if let Some(name) = self.name.as_ref().filter(|name| !is_in_null(arguments, name)) {
+        if let Some(name) = self.name.as_ref().filter(|name| !has_null_parent(arguments, name)) {
             arguments.lookup(name).map_err(|error| refuse(&error))?;
         }
         let given = self.name.as_ref().and_then(|name| arguments.lookup_mut(name));
@@ -69,8 +70,8 @@ impl Argument {
     }
 }
 
-/// Whether an object that would hold the argument is null, as a strict schema leaves one out.
-fn is_in_null(arguments: &Value, path: &ArgumentPath) -> bool {
+/// Whether an object that would hold the argument is null, which is how a strict schema omits it.
+fn has_null_parent(arguments: &Value, path: &ArgumentPath) -> bool {
     let mut on_the_way = path.names().scan(arguments, |value, name| {
         *value = value.as_object()?.get_unambiguous(name).ok()??;
         Some(*value)

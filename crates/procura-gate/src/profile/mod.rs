@@ -104,10 +104,10 @@ impl Describe for Profile {
             let unit = unit.transpose()?;
             quantity.with(arguments, |value| match (&*value, unit) {
                 (Value::Number(number), Some(unit)) => {
-                    add_cost(action, said(Amount::rounded_up(*number, &unit))?)
+                    add_cost(action, as_message(Amount::rounded_up(*number, &unit))?)
                 }
                 (Value::Text(text), None) => {
-                    add_cost(action, said(Amount::parse_rounded_up(text))?)
+                    add_cost(action, as_message(Amount::parse_rounded_up(text))?)
                 }
                 (_, Some(_)) => Err("it must be a number".into()),
                 (_, None) => Err("it must be an amount with its unit, such as \"5 USD\"".into()),
@@ -194,7 +194,7 @@ impl Kind {
                     .iter_mut()
                     .map(|word| text(word).map(|word| word.clone()))
                     .collect::<Result<_, _>>()?;
-                Ok(action.runs_command(said(Command::from_words(words))?))
+                Ok(action.runs_command(as_message(Command::from_words(words))?))
             }
             Value::List(items) => items
                 .iter_mut()
@@ -212,7 +212,7 @@ impl Kind {
         if matches!(self, Self::Read | Self::ReadTree | Self::Write | Self::WriteTree) {
             resolver.resolve(text)?.as_str().clone_into(text);
         }
-        said(match self {
+        as_message(match self {
             Self::Read => action.reads(text),
             Self::ReadTree => action.reads_tree(text),
             Self::Write => action.writes(text),
@@ -241,6 +241,6 @@ fn text(value: &mut Value) -> Result<&mut String, String> {
     }
 }
 
-fn said<T>(result: Result<T, ParseError>) -> Result<T, String> {
+fn as_message<T>(result: Result<T, ParseError>) -> Result<T, String> {
     result.map_err(|error| error.to_string())
 }

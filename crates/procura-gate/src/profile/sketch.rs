@@ -3,9 +3,9 @@ use crate::LiteralPaths;
 use crate::caveats::{Action, Value};
 
 impl ToolProfile {
-    /// Says whether it changes nothing. Without this, a tool whose arguments only name paths to read
-    /// is read-only, one that must write, may run a command or pays what an argument says is not, and of any other the
-    /// profile does not say.
+    /// States whether the tool is read-only. Without this, the answer follows from its arguments.
+    /// It is read-only if they only name paths to read. It is not if it must write a path, may run
+    /// a command, or has a cost in an argument. Otherwise the profile does not say.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only: Some(read_only), ..self }
     }
@@ -27,7 +27,7 @@ impl ToolProfile {
         self.read_only.or((changes || pays || only_reads).then_some(only_reads && !pays))
     }
 
-    /// The fixed facts, and a stand-in for each fact that every call has.
+    /// The fixed facts, and a placeholder for each fact that every call has.
     pub(super) fn sketch(&self) -> Option<Action> {
         self.facts.iter().try_fold(self.fixed.clone(), |action, (kind, argument)| {
             let stand_in = match kind {

@@ -1,27 +1,29 @@
 //! A waiting call and its approvals, as the ledger keeps them.
 
 use crate::account::Account;
-use crate::approval::PATIENCE;
+use crate::approval::MAX_WAIT;
+use crate::approval_scope::ApprovalScope;
 use crate::caveats::{Action, Amount, Digest, Reason, Risk, Timestamp, Value, wire_map};
 use crate::cert::cbor::{self, Version};
+use crate::cert::{Credential, Link};
 use crate::ledger::{LedgerError, Millis, Record, Transaction, seconds};
-use crate::names::Name;
+use crate::namespace::Namespace;
 use crate::quorum::Quorum;
-use crate::quota::{self, Room};
-use crate::scope::Scope;
+use crate::quota::{self, QuotaCounters};
+use crate::trust::{Revocations, Target};
 use crate::{Approval, Presentation};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Entry {
     version: Version,
     pub(super) presentation: Presentation,
-    /// Whose quotas it counts against. The first is also its lock.
+    /// The ids whose quotas it counts against. The first is also its lock.
     pub(super) chain: Vec<Digest>,
     pub(super) quorums: Vec<Quorum>,
     pub(super) since: Timestamp,
     pub(super) cost: Option<Amount>,
-    /// The [`Scope`]'s hash. An entry without it has none of the fields below either, and its
-    /// quorums do not say who states them.
+    /// The hash in the [`ApprovalScope`]. An entry from an earlier version lacks it and the fields below,
+    /// and its quorums do not say which certificate states them.
     pub(super) facts_hash: Option<Digest>,
     pub(super) facts: Vec<Fact>,
     pub(super) risk: Option<Risk>,
@@ -45,7 +47,7 @@ impl Entry {
         account: &Account,
         presentation: &Presentation,
         action: &Action,
-        scope: &Scope,
+        scope: &ApprovalScope,
         quorums: Vec<Quorum>,
         now: Millis,
     ) -> Self {
@@ -56,7 +58,7 @@ impl Entry {
         Self {
             version: Version,
             presentation: presentation.clone(),
-            chain: account.lasting.map_or_else(|| account.ids().collect(), |name| vec![name]),
+            chain: account.stable_name.map_or_else(|| account.ids().collect(), |name| vec![name]),
             quorums,
             since: seconds(now),
             cost: action.cost().cloned(),
@@ -66,69 +68,103 @@ impl Entry {
         }
     }
 
-    pub(super) fn scope(&self) -> Scope {
-        Scope::new(self.cost.as_ref(), self.facts_hash)
+    pub(super) fn credential(&self) -> Result<Credential, LedgerError> {
+        self.presentation.credential().map_err(|it| LedgerError::unreadable("a credential", it))
     }
 
-    /// Puts the call on the list or brings it up to date there, or else says why there is no room.
-    pub(crate) fn enter(
+    pub(super) fn scope(&self) -> ApprovalScope {
+        ApprovalScope::new(self.cost.as_ref(), self.facts_hash)
+    }
+
+    /// Adds the call to the waiting list, or updates it there. Returns a reason if the quota is
+    /// full.
+    pub(crate) fn add_to_list(
         mut self,
         ledger: &mut dyn Transaction,
-        file: Digest,
+        waiting_key: Digest,
         quota: u64,
         now: Millis,
     ) -> Result<Option<Reason>, LedgerError> {
-        let mut expires = now.saturating_add(PATIENCE);
-        if let Some(record) = ledger.record(&shelf(), &file)? {
+        let mut expires = now.saturating_add(MAX_WAIT);
+        if let Some(record) = ledger.record(&shelf(), &waiting_key)? {
             let earlier: Self = record.decode()?;
-            if earlier.scope() == self.scope() {
+            if earlier.scope() == self.scope() && !self.replaces_revoked(ledger, &earlier)? {
                 if earlier.quorums == self.quorums {
                     return Ok(None);
                 }
-                // An approver may have picked it by its call's id.
+                // Keep the earlier call's id, by which an approver may have selected it.
                 self.presentation = earlier.presentation;
             }
             (self.since, expires) = (earlier.since, record.expires);
-            leave(ledger, &file)?;
+            remove_from_list(ledger, &waiting_key)?;
         }
-        let record = Record { key: file, data: cbor::encode(&self), expires };
-        let room = Room::new(Name::WaitingRoom, self.chain);
-        match room.take(ledger, weight(&record), quota, now, expires)? {
+        let record = Record { key: waiting_key, data: cbor::encode(&self), expires };
+        let quota_counters = QuotaCounters::new(Namespace::WaitingQuota, self.chain);
+        match quota_counters.take(ledger, weight(&record), quota, now, expires)? {
             Some(full) => Ok(Some(quota::exceeded(
                 full,
-                "too many calls wait for approval; have some decided first",
+                "too many calls wait for approval; approve or turn down some of them first",
             ))),
             None => ledger.put(&shelf(), record).map(|()| None),
         }
     }
+
+    /// Whether `earlier` is from a revoked credential with the same stable name. The list leaves that
+    /// entry out, so keeping it would hide this call from its approvers.
+    fn replaces_revoked(
+        &self,
+        ledger: &mut dyn Transaction,
+        earlier: &Self,
+    ) -> Result<bool, LedgerError> {
+        if earlier.presentation.call().credential() == self.presentation.call().credential() {
+            return Ok(false);
+        }
+        is_revoked(ledger, &Vec::from_iter(earlier.credential()?.links()))
+    }
 }
 
 /// Drops all that is kept for a call that has been decided.
-pub(crate) fn close(ledger: &mut dyn Transaction, matter: &Digest) -> Result<(), LedgerError> {
-    let shelf = Name::Approvals.at(matter);
+pub(crate) fn close(
+    ledger: &mut dyn Transaction,
+    approval_key: &Digest,
+) -> Result<(), LedgerError> {
+    let shelf = Namespace::Approvals.at(approval_key);
     ledger.records(&shelf)?.iter().try_for_each(|record| ledger.remove(&shelf, &record.key))?;
-    leave(ledger, matter)
+    remove_from_list(ledger, approval_key)
 }
 
 /// Their signatures were checked when they were stored.
 pub(crate) fn stored_approvals(
     ledger: &mut dyn Transaction,
-    matter: &Digest,
+    approval_key: &Digest,
 ) -> Result<Vec<Approval>, LedgerError> {
-    ledger.records(&Name::Approvals.at(matter))?.iter().map(Record::decode).collect()
+    ledger.records(&Namespace::Approvals.at(approval_key))?.iter().map(Record::decode).collect()
 }
 
-pub(super) fn leave(ledger: &mut dyn Transaction, matter: &Digest) -> Result<(), LedgerError> {
+pub(super) fn remove_from_list(
+    ledger: &mut dyn Transaction,
+    approval_key: &Digest,
+) -> Result<(), LedgerError> {
     let shelf = shelf();
-    let Some(record) = ledger.record(&shelf, matter)? else { return Ok(()) };
-    let room = Room::new(Name::WaitingRoom, record.decode::<Entry>()?.chain);
-    ledger
-        .charge(&room.charges(-i64::from(weight(&record)), record.expires).collect::<Vec<_>>())?;
-    ledger.remove(&shelf, matter)
+    let Some(record) = ledger.record(&shelf, approval_key)? else { return Ok(()) };
+    let quota_counters =
+        QuotaCounters::new(Namespace::WaitingQuota, record.decode::<Entry>()?.chain);
+    ledger.charge(
+        &quota_counters.charges(-i64::from(weight(&record)), record.expires).collect::<Vec<_>>(),
+    )?;
+    ledger.remove(&shelf, approval_key)
+}
+
+/// Whether the credential with these `links` is revoked.
+pub(super) fn is_revoked(
+    ledger: &mut dyn Transaction,
+    links: &[Link],
+) -> Result<bool, LedgerError> {
+    Ok(ledger.revoked(&Target::all_in(links))?.check_chain(links).is_err())
 }
 
 pub(super) fn shelf() -> Digest {
-    Name::Waiting.of(&[])
+    Namespace::Waiting.of(&[])
 }
 
 fn weight(record: &Record) -> u32 {

@@ -6,7 +6,7 @@ use procura_gate::caveats::{ApprovalRule, Code, Nonce, Outcome, Terms};
 use procura_gate::trust::Target;
 use procura_gate::{Approval, Verdict};
 
-use crate::world::{allows, approved_by, denies, key};
+use crate::world::{allows, approved_by, certificate, denies, key};
 use crate::{refusal, start};
 
 #[test]
@@ -151,4 +151,27 @@ fn a_dismissed_or_expired_call_leaves_the_list() {
     assert_eq!(desk.waiting().unwrap().len(), 1);
     world.pass(1);
     assert_eq!(desk.waiting().unwrap().len(), 0);
+}
+
+#[test]
+fn a_call_leaves_the_list_when_a_certificate_of_its_chain_is_revoked() {
+    let (world, gate) = start();
+    let (ledger, parents) = (gate.ledger(), [(); 2].map(|()| world.agent(approved_by(1, &[1]))));
+    let calls = parents.each_ref().map(|parent| world.pay(&world.child(parent), 1));
+    calls.iter().for_each(|call| denies(gate.decide(call), Code::NeedsApproval));
+    let listed_after_revocation_by = |signer| {
+        let revocation = world.revocation(signer, certificate(&parents[0]));
+        ledger.revoke(&revocation, None, &world.trust()).unwrap();
+        let all = ledger.waiting().unwrap();
+        calls.each_ref().map(|sent| {
+            let (call, hash) = (sent.call(), sent.call().arguments_hash());
+            let found =
+                ledger.waiting_call(&call.credential(), call.audience(), call.tool(), &hash);
+            let is_listed = all.iter().any(|each| each.presentation() == sent);
+            assert_eq!(found.unwrap().is_some(), is_listed);
+            is_listed
+        })
+    };
+    assert_eq!(listed_after_revocation_by(parents[1].key()), [true, true]);
+    assert_eq!(listed_after_revocation_by(&world.root), [false, true]);
 }

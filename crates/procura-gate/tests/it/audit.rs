@@ -87,7 +87,7 @@ fn a_stream_that_the_gate_itself_rewrote_is_found() {
     assert!(audit(&trust, &new, &[]).is_ok());
     assert!(audit(&trust, &new, &heads).unwrap_err().to_string().contains("rewritten"));
     let spliced = [old[0].clone(), receipts(&world, ledger, 2).remove(1)];
-    assert!(audit(&trust, &spliced, &[]).unwrap_err().to_string().contains("follows another"));
+    assert!(audit(&trust, &spliced, &[]).unwrap_err().to_string().contains("does not link to"));
 }
 
 #[test]

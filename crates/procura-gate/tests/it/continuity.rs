@@ -1,4 +1,4 @@
-//! Rates and approvals under a lasting name.
+//! Rates and approvals under a stable name.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -65,4 +65,24 @@ fn a_revocation_ends_one_credential_of_a_name() {
     first.ledger().revoke(&revocation, None, &world.trust()).unwrap();
     denies(first.decide(&world.pay(&one, 1)), Code::Revoked);
     allows(second.decide(&world.pay(&two, 1)));
+}
+
+#[test]
+fn a_revoked_credentials_waiting_call_does_not_hide_its_successors() {
+    let (world, ledger, terms) = (World::new(), memory(), approved_by(1, &[1]));
+    let [(one, first), (two, second)] = [(); 2].map(|()| begin(&world, &ledger, &terms, "a"));
+    let (old, new) = (world.pay(&one, 1), world.pay(&two, 1));
+    let listed_after_a_retry = || {
+        denies(second.decide(&new), Code::NeedsApproval);
+        let [only] = second.ledger().waiting().unwrap().try_into().unwrap();
+        only.presentation().clone()
+    };
+    denies(first.decide(&old), Code::NeedsApproval);
+    assert_eq!(listed_after_a_retry(), old);
+
+    let revocation = world.revocation(&world.root, certificate(&one));
+    first.ledger().revoke(&revocation, None, &world.trust()).unwrap();
+    assert_eq!(listed_after_a_retry(), new);
+    assert_eq!(second.ledger().approve(&world.approval(&key(1), &new)), Ok(true));
+    allows(second.decide(&new));
 }

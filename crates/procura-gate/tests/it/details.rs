@@ -44,7 +44,7 @@ fn every_kind_of_fact_comes_back_as_it_was() {
         Ok(action.runs_command(Command::from_words(["cd", "a 'b'", ""])?))
     };
     let detail = detail_of(all().unwrap());
-    assert_eq!((detail.facts(), detail.facts().len()), (&*all().unwrap().each_fact(), 13));
+    assert_eq!((detail.facts(), detail.facts().len()), (&*all().unwrap().facts(), 13));
     assert!(detail.is_whole() && detail.is_described() && detail.observed().is_none());
     assert_eq!(detail.reasons()[0].code(), "not_granted");
     assert!(!detail_of(Action::undescribed("t")).is_described());

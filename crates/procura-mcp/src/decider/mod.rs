@@ -31,7 +31,7 @@ use spent::Spent;
 use crate::caveats::{CaveatChain, Context, Signer};
 use crate::cert::{Agent, Credential};
 use crate::denial::{Denial, Origin};
-use crate::gate::{Describe, Gate, Resolver, Verdict};
+use crate::gate::{Describe, Gate, PathLocation, Resolver, Verdict};
 use crate::json::Shallow;
 use crate::rpc;
 
@@ -117,7 +117,7 @@ impl Decider {
 
     /// The command that drafts a profile for this server.
     fn drafting(&self) -> &'static str {
-        match self.profile.is_remote() {
+        match self.profile.location() == PathLocation::Remote {
             true => "procura profile --url URL",
             false => "procura profile -- SERVER",
         }

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::sandboxed::Sandboxed;
 use crate::caveats::{AbsolutePath, Action, CaveatChain, Code, Reason, Value};
-use crate::gate::{Describe, Profile, Reach, Resolver};
+use crate::gate::{Describe, PathLocation, Profile, Reach, Resolver};
 use crate::servers::{self, KnownServer, ProfileFile};
 
 type Pair = (Box<dyn Describe>, Box<dyn Resolver>);
@@ -82,7 +82,8 @@ impl ServerProfile {
     pub(super) fn settle(&self, name: Option<&str>) {
         self.settled.get_or_init(|| {
             let is_seen = |server: &KnownServer| {
-                !(server.works_on_files() && (self.resolver_for)(None).is_remote())
+                !(server.works_on_files()
+                    && (self.resolver_for)(None).location() == PathLocation::Remote)
             };
             let server = name.and_then(KnownServer::from_server_name).filter(is_seen);
             let none = || Box::new(Profile::default()) as _;
@@ -157,7 +158,7 @@ impl Describe for Shared {
             let mut reach = reach;
             reach.protected = &self.0.protected;
             let action = profile.describe_within(reach, tool, arguments, resolver)?;
-            return reach.keep_out(self.0.mark(action, reach.chain));
+            return reach.check_protected(self.0.mark(action, reach.chain));
         }
         // Calling before the server has named itself must not get round its profile.
         if KnownServer::all_tools().any(|known| known == tool) {
@@ -188,12 +189,8 @@ impl Resolver for Shared {
         }
     }
 
-    fn is_local(&self) -> bool {
-        self.0.settled.get().is_some_and(|(_, resolver)| resolver.is_local())
-    }
-
-    fn is_remote(&self) -> bool {
-        self.0.settled.get().is_some_and(|(_, resolver)| resolver.is_remote())
+    fn location(&self) -> PathLocation {
+        self.0.settled.get().map_or(PathLocation::Unknown, |(_, resolver)| resolver.location())
     }
 }
 

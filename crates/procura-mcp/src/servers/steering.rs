@@ -15,6 +15,7 @@ use super::git_folder::{
     could_be_head, is_dot_git, is_git_folder, is_git_folder_with, is_gits_own,
 };
 use super::leads::{GIT_CONFIGS, Leads};
+use crate::gate::PathLocation;
 use crate::gate::caveats::{Action, Code, Command, Escaped, Reason};
 
 /// Adds a command, named by the path, for each write of `action` that could steer git or a client.
@@ -37,7 +38,7 @@ pub(super) fn add_commands(
         let path = Path::new(written.as_str());
         let cause = if let Some(cause) = cause_in_name(path) {
             cause
-        } else if disk.resolver.is_remote() {
+        } else if disk.resolver.location() == PathLocation::Remote {
             continue;
         } else if !disk.may_write(path) {
             // Nothing is looked at for a write that is denied anyway.

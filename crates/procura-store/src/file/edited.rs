@@ -9,6 +9,7 @@ use super::{input::read_bytes, put_in_place, staged_like};
 use crate::{Document, Error, error::name_of};
 
 /// A text file that is being edited, such as an MCP client's config.
+#[doc(hidden)]
 pub struct EditedFile {
     /// With no link in it.
     path: PathBuf,

@@ -69,6 +69,7 @@ impl ReceiptExport {
     }
 
     /// Makes sure that an export which was written earlier is on disk, with its name.
+    #[doc(hidden)]
     pub fn sync(path: &Path) -> Result<(), Error> {
         let sync = |path| File::open(path)?.sync_all();
         [path, file::folder_of(path)]

@@ -12,9 +12,11 @@ pub(super) const GUARD_KEY: &str = "guard";
 
 impl Home {
     /// The name of the stored key that signs the approvals which are given in a guard's client.
+    #[doc(hidden)]
     pub const ASK_KEY: &str = "guard-ask";
 
     /// The stored key of [that name](Self::ASK_KEY). It is made on first use, and is pinned for nothing.
+    #[doc(hidden)]
     pub fn ask_key(&self) -> Result<SecretKey, Error> {
         if let Some(key) = self.stored_key(Self::ASK_KEY)? {
             return Ok(key);
@@ -34,6 +36,7 @@ impl Home {
     }
 
     /// The public half of [that key](Self::guard_key), if it has been made.
+    #[doc(hidden)]
     pub fn existing_guard_key(&self) -> Result<Option<PublicKey>, Error> {
         self.stored_file(GUARD_KEY)?.map(|file| file.public(self.asker())).transpose()
     }
@@ -65,7 +68,7 @@ impl Home {
         }
         let mut private = Vec::<AbsolutePath>::new();
         for path in paths {
-            for path in Self::way_to(&path)? {
+            for path in Self::path_and_symlinks(&path)? {
                 if !private.iter().any(|known| known.contains(&path)) {
                     private.push(path);
                 }
@@ -76,7 +79,8 @@ impl Home {
 
     /// Where `path` leads, and then each symbolic link on the way. Whoever can move the folder that
     /// holds one of those can put another file at `path`.
-    pub fn way_to(path: &Path) -> Result<Vec<AbsolutePath>, Error> {
+    #[doc(hidden)]
+    pub fn path_and_symlinks(path: &Path) -> Result<Vec<AbsolutePath>, Error> {
         let end = resolve(path)?;
         let mut ahead = vec![std::path::absolute(path).map_err(Error::io("find", path))?];
         let mut links = BTreeSet::new();

@@ -16,7 +16,7 @@ impl Home {
         let file = file.as_ref();
         if file.to_string_lossy().starts_with(IN_AGENT) {
             return Err(Error::unusable(
-                "an SSH agent gives no key away; sign with `ssh-agent:PUBLIC`, which needs no import",
+                "keys cannot be read out of an SSH agent; sign with `ssh-agent:PUBLIC`, which needs no import",
             ));
         }
         // Text that names no file may be the secret itself, so it must not reach an I/O error.

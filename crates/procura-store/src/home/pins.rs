@@ -26,7 +26,7 @@ impl Home {
             .and_then(|input| Document::parse(input.name(), input.text()?))
             .and_then(|document| document.get(TrustStore::from_value))
             .map_err(|error| {
-                Error::unusable(format!("{error} (nothing is trusted until this file is mended)"))
+                Error::unusable(format!("{error} (nothing is trusted until this file is fixed)"))
             })
     }
 

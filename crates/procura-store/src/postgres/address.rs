@@ -85,7 +85,11 @@ fn servers(given: &Parameters) -> Result<Vec<Server>, Error> {
             (folder, "") if folder.starts_with('/') => Host::Unix(folder.into()),
             (name, "") => Host::Tcp(name.into()),
             (_, address) if address.parse::<IpAddr>().is_ok() => Host::Tcp(address.into()),
-            _ => return Err(refusal("has a hostaddr that is no IP address; give a name as host")),
+            _ => {
+                return Err(refusal(
+                    "has a hostaddr that is not an IP address; give a name as host",
+                ));
+            }
         };
         Ok(Server { host, port, name: if name.is_empty() { address } else { name }.into() })
     };
@@ -205,7 +209,7 @@ mod tests {
             ("postgres://u:hunter2@/d", "names no host"),
             ("postgres://u:hunter2@a.test,b.test/d?port=1,2,3", "differ in length"),
             ("postgres://u:hunter2@db.test/d\r", "carriage return"),
-            ("postgres://db.test/d?hostaddr=hunter2", "no IP address"),
+            ("postgres://db.test/d?hostaddr=hunter2", "not an IP address"),
             ("postgres://db.test/d?keepalives_idle=hunter2", "keepalives_idle that is no whole"),
             ("postgres://db.test/d?target_session_attrs=standby", "name the primary"),
             ("postgres://db.test/d?gssencmode=require", "asks with gssencmode"),

@@ -103,8 +103,8 @@ fn explain_login(error: &Error) -> String {
                 "has a certificate from an unknown issuer; check sslrootcert"
             }
             _ => {
-                "has a certificate that is out of its time or unfit for a server; give it a \
-                 current X.509 v3 one that is no CA's"
+                "has a certificate that is expired, not yet valid or unfit for a server; give it a \
+                 current X.509 v3 one that is not a CA's"
             }
         },
         // tokio-postgres tells this from a failed login only in words.

@@ -97,7 +97,7 @@ impl Parameters {
     }
 
     pub(super) fn number<T: FromStr>(&self, name: &str) -> Result<Option<T>, Error> {
-        let bad = |_| refusal(format_args!("has a {name} that is no whole number; write one"));
+        let bad = |_| refusal(format_args!("has a {name} that is not a whole number; write one"));
         self.text(name)?.map(|text| text.trim().parse().map_err(bad)).transpose()
     }
 

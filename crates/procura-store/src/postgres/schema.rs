@@ -144,7 +144,7 @@ fn current(state: &[Row]) -> Result<&Row, Fault> {
         VERSION => Ok(state),
         version if version > VERSION => Err(Fault::Newer(version)),
         1 => Err(Fault::Replaced),
-        _ => Err(Fault::Damaged("its version is none that ever was")),
+        _ => Err(Fault::Damaged("its version number is not valid")),
     }
 }
 

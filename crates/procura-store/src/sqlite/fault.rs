@@ -88,7 +88,7 @@ fn explain_sqlite(error: &rusqlite::Error) -> String {
                 .into()
         }
         ErrorCode::NotADatabase => {
-            "is damaged, or is no ledger; restore it from a backup, or name another file".into()
+            "is damaged, or is not a ledger; restore it from a backup, or name another file".into()
         }
         ErrorCode::DatabaseCorrupt | ErrorCode::ConstraintViolation | ErrorCode::Unknown => {
             damaged(&error.to_string())

@@ -183,7 +183,7 @@ impl<T: Open> Stored for T {
                 for row in query.query_map([cbor::encode(&target)], |row| row.try_into())? {
                     let (by, pinned): (Vec<u8>, bool) = row?;
                     let by: PublicKey = cbor::decode(&by)
-                        .map_err(|_| Fault::Damaged("a revoker's key is no key"))?;
+                        .map_err(|_| Fault::Damaged("a revoker's key is not valid"))?;
                     found.push(Revoked { target, by, pinned });
                 }
             }

@@ -86,7 +86,7 @@ fn what_is_no_plain_ed25519_key_is_named() {
     assert_eq!(home.public(&good).unwrap(), key(1).public());
     refused(home.secret(&good), "is a public key");
     refused(home.secret("ssh-agent:"), "say which");
-    refused(home.import_key("copy", "ssh-agent:id.pub"), "gives no key away");
+    refused(home.import_key("copy", "ssh-agent:id.pub"), "cannot be read out of");
     let mut identity = [0; 32];
     identity[0] = 1;
     for (text, said) in [

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{View, text};
 use crate::caveats::{Fact, Object, Value};
-use crate::gate::{Cause, Detail, LogEntry, Receipt};
+use crate::gate::{Detail, DetailReason, LogEntry, Receipt};
 
 /// The most facts that a line shows. The rest are only counted.
 const FACTS_SHOWN: usize = 8;
@@ -53,8 +53,8 @@ fn detail_part(detail: &Detail) -> String {
     let mut facts: Vec<_> = detail.facts().iter().take(FACTS_SHOWN).map(fact).collect();
     let more = detail.facts().len() - facts.len();
     facts.extend((more > 0).then(|| format!("and {more} more")));
-    let why = |heading, causes: &[Cause]| {
-        let messages: Vec<_> = causes.iter().map(Cause::message).collect();
+    let why = |heading, causes: &[DetailReason]| {
+        let messages: Vec<_> = causes.iter().map(DetailReason::message).collect();
         (!causes.is_empty()).then(|| format!("{heading}: {}", messages.join("; also ")))
     };
     let parts = [
@@ -76,9 +76,9 @@ fn fact(fact: &Fact) -> String {
 }
 
 fn detail_object(detail: &Detail) -> Object {
-    let causes = |causes: &[Cause]| -> Value {
+    let causes = |causes: &[DetailReason]| -> Value {
         let object =
-            |it: &Cause| Object::new().with("code", it.code()).with("message", it.message());
+            |it: &DetailReason| Object::new().with("code", it.code()).with("message", it.message());
         causes.iter().map(object).collect()
     };
     let mut kinds = BTreeMap::<_, Vec<Value>>::new();

@@ -235,7 +235,7 @@ fn the_terms_allow_every_call_and_no_forbidden_folder() {
         let actions =
             Vec::from_iter((0..random.u8(1..30)).map(|_| any_action(&mut random, &mut files)));
         for action in &actions {
-            work.add(&action.tool().parse().unwrap(), Some(&action.each_fact()), action.cost());
+            work.add(&action.tool().parse().unwrap(), Some(&action.facts()), action.cost());
         }
         let wide = Fact::ReadTree(path(pick(&mut random, &FORBIDDEN[..8])));
         work.add(&"read".parse().unwrap(), Some(&[wide]), None);

@@ -162,9 +162,9 @@ impl Parser<'_> {
     fn class_character(&mut self) -> Result<char> {
         match self.next() {
             Some('\\') => self.escape(),
-            Some('-' | '[' | ']') => {
-                Err(Syntax("a class is not empty, and in it `-`, `[` and `]` take a backslash"))
-            }
+            Some('-' | '[' | ']') => Err(Syntax(
+                "a character class cannot be empty, and in it `-`, `[` and `]` take a backslash",
+            )),
             Some(plain) => Ok(plain),
             None => Err(Syntax("a class is not closed; add `]`")),
         }

@@ -87,3 +87,15 @@ fn the_homes_own_root_signs_for_a_key_unless_that_is_revoked() {
     console.act("agents", agent, "revoke").ok();
     assert_eq!(decide(&here, ""), 1);
 }
+
+#[test]
+fn a_revoked_agents_call_is_neither_listed_nor_approved() {
+    let here = granted("--approver sub");
+    assert_eq!(decide(&here, ""), 3);
+    let console = here.console("--key sub");
+    let call = console.view("")["waiting"][0].take();
+    assert_eq!(call["own"], "wanted");
+    here.ok("revoke a --key root");
+    assert_eq!(console.view("")["waiting"], json!([]));
+    assert_eq!(console.act("waiting", &call, "approve").status, 409);
+}

@@ -70,6 +70,13 @@ impl Ledger {
         })?
     }
 
+    /// Whether the matter waits, under a credential that is not revoked.
+    pub(super) fn is_listed(&self, matter: Matter) -> bool {
+        let mut revocations = self.revocations();
+        self.waiting(matter).is_some()
+            && revocations.all(|each| self.tree.takes_down(each, matter.agent).is_none())
+    }
+
     /// Each key's latest approval that is left in the ledger for the matter, unless it is over.
     pub(super) fn stored(&self, matter: Matter) -> Vec<Approval> {
         let mut latest: Vec<Approval> = Vec::new();

@@ -40,7 +40,7 @@ impl Ledger {
             }
             Step::Settle(call, cost) => self.settle(call, cost),
             Step::Approve(approval) => self.approve(approval),
-            Step::Dismiss(matter) if self.waiting(matter).is_none() => ("not_waiting", ""),
+            Step::Dismiss(matter) if !self.is_listed(matter) => ("not_waiting", ""),
             Step::Dismiss(matter) => self.note(Event::Dismissed(matter), "dismissed", ""),
             Step::Send(revocation, shown)
                 if revocation.signer != REVOKER

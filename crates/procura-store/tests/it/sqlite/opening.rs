@@ -39,7 +39,7 @@ fn what_is_no_ledger_of_this_version_is_left_untouched() {
         refused(SqliteLedger::open(scratch.path(name)), "is another program's database");
     }
     refused(SqliteLedger::open(scratch.path("newer")), "a newer Procura (schema 3)");
-    refused(SqliteLedger::open(scratch.path("text")), "is no ledger");
+    refused(SqliteLedger::open(scratch.path("text")), "is not a ledger");
     assert_eq!(contents(), before);
 }
 

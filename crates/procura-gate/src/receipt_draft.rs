@@ -3,33 +3,33 @@
 use crate::caveats::{Amount, Label, PublicKey, Reason, Signer, Timestamp};
 use crate::cert::{cbor::Version, cose::Signed};
 use crate::ledger::{LedgerError, Transaction};
-use crate::receipt::{Entry, Summary};
-use crate::{Event, Receipt, standing};
+use crate::receipt::{Body, CallSummary};
+use crate::{Event, Receipt, revoked_keys};
 
-/// What is to be recorded, before it has a place in a stream.
-pub(crate) struct Note<'a> {
+/// The contents of a receipt, before it is numbered and signed.
+pub(crate) struct ReceiptDraft<'a> {
     pub(crate) time: Timestamp,
     pub(crate) event: Event,
-    pub(crate) call: Summary,
+    pub(crate) call: CallSummary,
     pub(crate) reasons: &'a [Reason],
     pub(crate) cost: Option<&'a Amount>,
     pub(crate) approvers: Vec<PublicKey>,
 }
 
-impl Note<'_> {
+impl ReceiptDraft<'_> {
     /// Signs it as the next receipt of the transaction's stream, and stores it.
     pub(crate) fn append(
         self,
         signer: &dyn Signer,
         ledger: &mut dyn Transaction,
     ) -> Result<Receipt, LedgerError> {
-        standing::check_gate_key(ledger, &signer.public())?;
+        revoked_keys::check_gate_key(ledger, &signer.public())?;
         let (stream, last) = ledger.stream()?;
         let mut codes: Vec<Label> =
             self.reasons.iter().filter_map(|each| each.code().as_str().parse().ok()).collect();
         codes.sort();
         codes.dedup();
-        let entry = Entry {
+        let body = Body {
             version: Version,
             gate: signer.public(),
             stream,
@@ -42,7 +42,7 @@ impl Note<'_> {
             cost: self.cost.cloned(),
             approvers: self.approvers,
         };
-        let signed = Signed::prepare(entry).and_then(|unsigned| unsigned.sign(signer));
+        let signed = Signed::prepare(body).and_then(|unsigned| unsigned.sign(signer));
         let receipt =
             Receipt(signed.map_err(|error| LedgerError::new(format_args!("no receipt: {error}")))?);
         ledger.append(&receipt).map(|()| receipt)

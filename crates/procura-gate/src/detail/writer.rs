@@ -12,62 +12,62 @@ use crate::cert::cbor::{self, Version};
 use crate::ledger::{
     Annotation, LedgerError, Millis, Record, Tally, Transaction, millis, rounded_up, seconds,
 };
-use crate::names::Name;
+use crate::namespace::Namespace;
 use crate::{Event, Receipt};
 
-/// Details fall due in so many steps, which is each hour for 30 days. Erasing is slow, and would
-/// otherwise come with every call.
+/// Expiries are rounded up to this many steps over the retention time, which is one an hour for 30
+/// days. Erasing is slow, and would otherwise happen on every call.
 const STEPS: Millis = 720;
 
 /// A longer credential is not kept.
 const CREDENTIAL_BYTES: usize = 32 << 10;
 
-/// So many credentials are remembered to be in the ledger.
+/// How many credentials a gate remembers having stored.
 const KNOWN: usize = 4096;
 
-/// Keeps the details of one gate.
+/// Writes the details of one gate's calls.
 #[derive(Debug)]
-pub(crate) struct Keeper {
+pub(crate) struct DetailWriter {
     keep: Millis,
-    /// Until when the ledger is known to have each credential, as observed or not.
+    /// For each credential, and whether it was observed: when its stored copy expires.
     known: Mutex<HashMap<(Digest, bool), Millis>>,
 }
 
-/// Whose call it was, when, and until when its detail lasts. A reservation has this, so that its
-/// settlement is kept as the call was, whichever gate settles it.
+/// Who made a call, when, and when its detail expires. A reservation stores this, so that whichever
+/// gate settles it can write a matching detail.
 #[derive(Debug)]
-pub(crate) struct Kept {
+pub(crate) struct DetailContext {
     caller: Detail,
     time: Timestamp,
     expires: Millis,
 }
 
-wire_map!(Kept as "a call's detail" { 1 => caller, 2 => time, 3 => expires });
+wire_map!(DetailContext as "a call's detail" { 1 => caller, 2 => time, 3 => expires });
 
 /// A credential that made calls. It lasts as long as their details.
-pub(crate) struct KeptCredential {
+pub(crate) struct StoredCaller {
     version: Version,
     pub(crate) credential: Credential,
     pub(crate) pool: Option<Label>,
     pub(crate) observed: bool,
 }
 
-wire_map!(KeptCredential as "a caller" { 0 => version, 1 => credential, 2 => pool, 3 => observed });
+wire_map!(StoredCaller as "a caller" { 0 => version, 1 => credential, 2 => pool, 3 => observed });
 
-impl Keeper {
+impl DetailWriter {
     pub(crate) fn new(keep: Duration) -> Self {
         Self { keep: millis(keep), known: Mutex::default() }
     }
 
-    pub(crate) fn start(&self, account: &Account, now: Millis) -> Kept {
+    pub(crate) fn start(&self, account: &Account, now: Millis) -> DetailContext {
         let mut upwards = account.authentic.credential().certificates().iter().rev();
         let name = upwards.find_map(|each| each.subject().name.as_deref());
         let caller = Detail::of(name, account.pool_name());
-        Kept { caller, time: seconds(now), expires: self.expiry(now) }
+        DetailContext { caller, time: seconds(now), expires: self.expiry(now) }
     }
 
     /// Stores the caller's credential, unless it is known to be there.
-    pub(crate) fn keep_credential(
+    pub(crate) fn store_credential(
         &self,
         ledger: &mut dyn Transaction,
         account: &Account,
@@ -75,27 +75,27 @@ impl Keeper {
         now: Millis,
     ) -> Result<(), LedgerError> {
         let (credential, expires) = (account.authentic.credential(), self.expiry(now));
-        let (shelf, key) = (Name::Callers.of(&[]), credential.id());
+        let (shelf, key) = (Namespace::Callers.of(&[]), credential.id());
         if self.known().get(&(key, observed)).is_some_and(|until| *until >= expires) {
             return Ok(());
         }
         let stored = ledger.record(&shelf, &key)?;
         let was_observed =
-            stored.iter().any(|it| it.decode().is_ok_and(|it: KeptCredential| it.observed));
+            stored.iter().any(|it| it.decode().is_ok_and(|it: StoredCaller| it.observed));
         let until = stored.map_or(0, |it| it.expires);
         if until >= expires && (was_observed || !observed) {
             return Ok(());
         }
         let (observed, expires) = (observed || was_observed, expires.max(until));
         let (credential, pool) = (credential.clone(), account.pool_name().cloned());
-        let data = cbor::encode(&KeptCredential { version: Version, credential, pool, observed });
+        let data = cbor::encode(&StoredCaller { version: Version, credential, pool, observed });
         if data.len() > CREDENTIAL_BYTES {
             return Ok(());
         }
         ledger.put(&shelf, Record { key, data, expires })
     }
 
-    /// Follows the commit of [`keep_credential`](Self::keep_credential).
+    /// Call this once the work of [`store_credential`](Self::store_credential) has been committed.
     pub(crate) fn committed(&self, credential: Digest, observed: bool, now: Millis) {
         let mut known = self.known();
         if known.len() >= KNOWN {
@@ -113,9 +113,9 @@ impl Keeper {
     }
 }
 
-impl Kept {
-    /// Stores the detail of a decision, which `finish` makes from one that names the caller. A call
-    /// that an earlier one has `paid` for spends nothing.
+impl DetailContext {
+    /// Stores the detail of a decision. `finish` adds the facts and reasons to a detail that names
+    /// the caller. If an earlier call has `paid` for this one, the tally gets no cost.
     pub(crate) fn decided(
         &self,
         ledger: &mut dyn Transaction,
@@ -133,7 +133,8 @@ impl Kept {
         self.store(ledger, receipt, &finish(self.caller.clone()), tally)
     }
 
-    /// Takes what is given back of `reserved` off the minute of the call.
+    /// Stores the detail of a settlement, and corrects the spending in the minute of the original
+    /// call.
     pub(crate) fn settled(
         &self,
         ledger: &mut dyn Transaction,
@@ -168,12 +169,12 @@ impl Kept {
     }
 }
 
-impl KeptCredential {
+impl StoredCaller {
     pub(crate) fn find(
         ledger: &mut dyn Transaction,
         id: &Digest,
     ) -> Result<Option<Self>, LedgerError> {
-        ledger.record(&Name::Callers.of(&[]), id)?.map(|record| record.decode()).transpose()
+        ledger.record(&Namespace::Callers.of(&[]), id)?.map(|record| record.decode()).transpose()
     }
 }
 

@@ -5,21 +5,21 @@ use std::collections::BTreeSet;
 use crate::caveats::{Action, Amount, Digest, wire_map};
 use crate::cert::cbor::{self, Version, Writer};
 use crate::ledger::{LedgerError, Record, Transaction, start_of};
-use crate::{Approval, names::Name};
+use crate::{Approval, namespace::Namespace};
 
 /// What a call would do, beyond what its signed arguments say.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Scope {
+pub(crate) struct ApprovalScope {
     version: Version,
     cost: Option<Amount>,
-    /// The hash of the other facts and of the resolved arguments. A call that was stored without
-    /// them shows none, and so binds none.
+    /// The hash of the other facts and of the resolved arguments. A waiting call that an earlier
+    /// version stored has none: its approver saw no facts, so the approval is not tied to any.
     facts: Option<Digest>,
 }
 
-wire_map!(Scope as "what an approver was shown" { 0 => version, 1 => cost, 2 => facts });
+wire_map!(ApprovalScope as "what an approver was shown" { 0 => version, 1 => cost, 2 => facts });
 
-impl Scope {
+impl ApprovalScope {
     pub(crate) fn new(cost: Option<&Amount>, facts: Option<Digest>) -> Self {
         Self { version: Version, cost: cost.cloned(), facts }
     }
@@ -45,7 +45,7 @@ impl Scope {
             && self.facts.is_none_or(|facts| present.facts == Some(facts))
     }
 
-    /// Holds `approval` to this for as long as it lasts, also if it is later sent with a call.
+    /// Ties `approval` to this scope until it expires, even if it is later sent along with a call.
     pub(crate) fn bind(
         &self,
         ledger: &mut dyn Transaction,
@@ -58,7 +58,7 @@ impl Scope {
         ledger.put(&shelf(), Record { key, data: cbor::encode(self), expires })
     }
 
-    /// Whether `approval` covers this. One that is bound to nothing covers what its arguments do.
+    /// Whether `approval` covers this scope. One that was never tied to a scope covers any.
     pub(crate) fn is_covered_by(
         &self,
         ledger: &mut dyn Transaction,
@@ -70,5 +70,5 @@ impl Scope {
 }
 
 fn shelf() -> Digest {
-    Name::ApprovalScopes.of(&[])
+    Namespace::ApprovalScopes.of(&[])
 }

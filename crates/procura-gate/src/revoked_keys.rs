@@ -1,14 +1,14 @@
-//! What a key loses when it is revoked in every chain.
+//! What follows when a key is revoked in every chain: it signs no receipts and revokes nothing.
 
 use crate::LedgerHandle;
 use crate::caveats::{Code, Digest, Nonce, PublicKey, Reason, wire_map};
 use crate::cert::cbor::{self, Version};
 use crate::ledger::{LedgerError, NEVER, Record, Transaction};
-use crate::names::Name;
+use crate::namespace::Namespace;
 use crate::trust::{Purpose, Revocation, Revoked, Target, TrustStore};
 
-/// Where the ledger's streams ended when it learnt that a key for receipts is revoked. Unlike a
-/// receipt's time, that does not rest on the key's own word.
+/// Where the ledger's streams ended when it learnt that a gate's key is revoked. A thief of the key
+/// can backdate a receipt, but cannot change this.
 #[derive(Debug)]
 pub(crate) struct LastReceipts {
     version: Version,
@@ -33,16 +33,17 @@ impl LastReceipts {
         ledger.record(&shelf(), &key.fingerprint())?.map(|record| record.decode()).transpose()
     }
 
-    /// Notes them for each key that `effects` end and that is pinned for receipts. It comes after
-    /// the commit of the revocations, when no gate signs with those keys any more.
-    pub(crate) fn note<'a>(
+    /// Records the streams' ends for each key that `effects` revoke everywhere and that is pinned
+    /// for receipts. Call it after the revocations are committed, when no gate signs with those
+    /// keys any more.
+    pub(crate) fn record_ends<'a>(
         handle: &LedgerHandle,
         effects: impl IntoIterator<Item = &'a Revoked>,
         trust: &TrustStore,
     ) -> Result<(), LedgerError> {
         let signs =
             |key: &PublicKey| trust.get(key).is_some_and(|pin| pin.serves(Purpose::Receipts));
-        for key in effects.into_iter().filter_map(ended_key).filter(signs) {
+        for key in effects.into_iter().filter_map(key_revoked_everywhere).filter(signs) {
             let heads = handle.store.heads()?.into_iter();
             let ends = heads.map(|head| End { stream: head.stream, number: head.number }).collect();
             let data = cbor::encode(&Self { version: Version, ends });
@@ -63,7 +64,7 @@ impl LastReceipts {
 }
 
 /// The key that `effect` revokes in every chain, if it does.
-pub(crate) fn ended_key(effect: &Revoked) -> Option<PublicKey> {
+pub(crate) fn key_revoked_everywhere(effect: &Revoked) -> Option<PublicKey> {
     match effect.target {
         Target::Key(key) if effect.bars(&key, &[]) => Some(key),
         _ => None,
@@ -86,14 +87,14 @@ pub(crate) fn check_gate_key(
         return Ok(());
     }
     Err(LedgerError::new(format_args!(
-        "the gate's key for receipts, {key}, is revoked; start the gate with a new one, which the \
-         command makes once keys/gate.pem is moved out of its home"
+        "the gate's key for receipts, {key}, is revoked; restart the gate with a new key (the \
+         `procura` command makes one if you move keys/gate.pem out of its home)"
     )))
 }
 
-/// Why `revocation` is not taken from a signer who is revoked. Such a key may still revoke itself,
-/// and repeat what the ledger has.
-pub(crate) fn overreach(
+/// The reason to refuse `revocation`, if its signer is revoked. A revoked key may still revoke
+/// itself, or send a revocation that the ledger already has.
+pub(crate) fn refusal_if_signer_revoked(
     ledger: &mut dyn Transaction,
     revocation: &Revocation,
     effects: &[Revoked],
@@ -110,5 +111,5 @@ pub(crate) fn overreach(
 }
 
 fn shelf() -> Digest {
-    Name::LastReceipts.of(&[])
+    Namespace::LastReceipts.of(&[])
 }

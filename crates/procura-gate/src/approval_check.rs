@@ -3,56 +3,58 @@
 use std::collections::BTreeSet;
 
 use crate::account::Account;
+use crate::approval_scope::ApprovalScope;
 use crate::caveats::{Action, ApprovalRule, Code, Dimension, Outcome, PublicKey, Reason, Source};
 use crate::cert::cose::Proof;
 use crate::ledger::{Charge, LedgerError, Millis, Transaction, seconds, start_of, sums};
-use crate::names::Name;
+use crate::namespace::Namespace;
 use crate::quorum::Quorum;
-use crate::scope::Scope;
 use crate::waiting::entry::{self, Entry};
 use crate::{Approval, Presentation};
 
-/// A call that nothing stands against but its approval rules.
-pub(crate) struct Approving<'a> {
+/// A call that has passed every check except its approval rules.
+pub(crate) struct ApprovalCheck<'a> {
     pub(crate) account: &'a Account,
     pub(crate) presentation: &'a Presentation,
     pub(crate) action: &'a Action,
     pub(crate) rules: &'a [(Source, ApprovalRule)],
-    /// Those that came with the call.
+    /// The approvals that came with the call.
     pub(crate) approvals: &'a [Approval],
     pub(crate) now: Millis,
 }
 
-/// How a call stands with its approvals.
+/// The result of counting a call's approvals.
 #[derive(Default)]
-pub(crate) struct Count {
+pub(crate) struct ApprovalCount {
     /// One for each rule that is not met.
     pub(crate) reasons: Vec<Reason>,
     pub(crate) approvers: BTreeSet<PublicKey>,
-    /// What uses the approvals up: all of them, so that a surplus does not allow a second call.
+    /// The charges that mark the approvals as used. All that counted are used up, so that spare
+    /// ones cannot allow a second call.
     pub(crate) charges: Vec<Charge>,
 }
 
-impl Approving<'_> {
-    /// Takes the call off the waiting list if it has its approvals, and puts it there if more would
-    /// help and `quota` has room.
+impl ApprovalCheck<'_> {
+    /// Removes the call from the waiting list if it has enough approvals. Adds it to the list if
+    /// more approvals would allow it and `quota` permits.
     pub(crate) fn run(
         self,
         ledger: &mut dyn Transaction,
         quota: u64,
-    ) -> Result<Count, LedgerError> {
+    ) -> Result<ApprovalCount, LedgerError> {
         let Self { account, presentation, action, rules, now, .. } = self;
         let quorum = |(source, rule): &(_, _)| Quorum::new(*source, rule, &account.links);
         let mut quorums: Vec<_> = rules.iter().map(quorum).collect();
         Quorum::drop_revoked(&mut quorums, ledger, &account.links)?;
-        let (file, scope) = (account.file_for(presentation.call()), Scope::of(action));
-        let stored = entry::stored_approvals(ledger, &file)?;
+        let (waiting_key, scope) =
+            (account.waiting_key_for(presentation.call()), ApprovalScope::of(action));
+        let stored = entry::stored_approvals(ledger, &waiting_key)?;
         let mut count = self.count(ledger, &stored, &quorums, &scope)?;
         match Outcome::of(&count.reasons) {
-            Outcome::Allow => entry::close(ledger, &file)?,
+            Outcome::Allow => entry::close(ledger, &waiting_key)?,
             Outcome::NeedsApproval => {
                 let entry = Entry::new(account, presentation, action, &scope, quorums, now);
-                count.reasons.extend(entry.enter(ledger, file, quota, now)?);
+                count.reasons.extend(entry.add_to_list(ledger, waiting_key, quota, now)?);
             }
             Outcome::Deny => {}
         }
@@ -64,30 +66,30 @@ impl Approving<'_> {
         ledger: &mut dyn Transaction,
         stored: &[Approval],
         quorums: &[Quorum],
-        scope: &Scope,
-    ) -> Result<Count, LedgerError> {
-        let (matter, now) = (self.presentation.call().matter(), self.now);
+        scope: &ApprovalScope,
+    ) -> Result<ApprovalCount, LedgerError> {
+        let (approval_key, now) = (self.presentation.call().approval_key(), self.now);
         let mut approvals: Vec<_> = self.approvals.iter().chain(stored).collect();
         approvals.sort_by_key(|each| each.id());
         approvals.dedup_by_key(|each| each.id());
         let counters: Vec<_> =
-            approvals.iter().map(|each| Name::UsedApproval.at(&each.id())).collect();
+            approvals.iter().map(|each| Namespace::UsedApproval.at(&each.id())).collect();
         let uses = sums(ledger, &counters, now)?;
 
-        let (mut count, mut set_aside) = (Count::default(), BTreeSet::new());
+        let (mut count, mut ignored) = (ApprovalCount::default(), BTreeSet::new());
         for ((approval, counter), uses) in approvals.into_iter().zip(counters).zip(uses) {
             let key = approval.approver();
-            // One from the ledger may name an earlier credential with the same lasting name.
-            if approval.matter() != matter && !stored.contains(approval) {
-                set_aside.insert("; an approval is for another call");
-            } else if !approval.is_timely(seconds(now)) {
-                set_aside.insert("; an approval is out of its time");
+            // A stored approval may name an earlier credential with the same stable name.
+            if approval.approval_key() != approval_key && !stored.contains(approval) {
+                ignored.insert("; an approval is for another call");
+            } else if !approval.is_valid_at(seconds(now)) {
+                ignored.insert("; an approval has expired or is not valid yet");
             } else if uses > 0 {
-                set_aside.insert("; an approval was used before");
+                ignored.insert("; an approval was used before");
             } else if !quorums.iter().any(|quorum| quorum.keys.contains(&key)) {
-                set_aside.insert("; an approval is by a key that does not count");
+                ignored.insert("; an approval is by a key that does not count");
             } else if !scope.is_covered_by(ledger, approval)? {
-                set_aside.insert("; the call does or costs other than an approver was shown");
+                ignored.insert("; the call's facts or cost differ from what an approver was shown");
             } else {
                 count.approvers.insert(key);
                 count.charges.push(Charge {
@@ -97,7 +99,7 @@ impl Approving<'_> {
                 });
             }
         }
-        let set_aside: String = set_aside.into_iter().collect();
+        let ignored: String = ignored.into_iter().collect();
         for ((source, rule), quorum) in self.rules.iter().zip(quorums) {
             let reason = match quorum.missing(&count.approvers) {
                 0 => continue,
@@ -111,7 +113,7 @@ impl Approving<'_> {
                 missing => Reason::new(
                     Code::NeedsApproval,
                     format_args!(
-                        "this call needs the approval of {rule} (missing: {missing}){set_aside}"
+                        "this call needs the approval of {rule} (missing: {missing}){ignored}"
                     ),
                 ),
             };

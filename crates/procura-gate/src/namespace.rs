@@ -3,39 +3,39 @@ use crate::cert::cbor::Writer;
 
 /// What a counter or a shelf in the ledger is for. The numbers are stored, and never change.
 #[derive(Clone, Copy)]
-pub(crate) enum Name {
+pub(crate) enum Namespace {
     Calls = 1,
     Budget = 2,
     Rate = 3,
     CallNonce = 4,
     UsedApproval = 5,
     MessageNonce = 6,
-    NonceRoom = 7,
-    WaitingRoom = 8,
-    DenialRoom = 9,
-    RevocationRoom = 10,
-    MessageRoom = 11,
+    NonceQuota = 7,
+    WaitingQuota = 8,
+    DenialQuota = 9,
+    RevocationQuota = 10,
+    MessageQuota = 11,
     UnrecordedDenials = 12,
     Waiting = 13,
     Approvals = 14,
     Reservations = 15,
     Conditions = 16,
     LatestList = 17,
-    CounterRoom = 18,
-    EnvelopeRoom = 19,
-    Lasting = 20,
+    CounterQuota = 18,
+    EnvelopeQuota = 19,
+    StableName = 20,
     ApprovalScopes = 21,
     CeilingRates = 22,
-    CeilingTrail = 23,
+    CeilingHistory = 23,
     LastReceipts = 24,
     Pool = 25,
-    PoolRound = 26,
-    PoolTrail = 27,
+    PoolEpoch = 26,
+    PoolHistory = 27,
     Callers = 40,
     Marks = 41,
 }
 
-impl Name {
+impl Namespace {
     /// The one counter or shelf of this kind that belongs to `parts`.
     pub(crate) fn of(self, parts: &[&[u8]]) -> Digest {
         let mut writer = Writer::with_capacity(64);

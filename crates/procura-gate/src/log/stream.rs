@@ -9,22 +9,22 @@ use crate::{Head, LedgerError};
 
 const PAGE: usize = 256;
 
-/// So many receipts in a row must be older than a time, for those before them to be passed over.
+/// How many consecutive receipts must be older than a time before those ahead of them are skipped.
 const PROBE: usize = 4;
 
 #[derive(Debug)]
-pub(super) struct Source {
+pub(super) struct StreamReader {
     log: Log,
     filter: Filter,
     stream: Nonce,
-    /// The receipts after this number and up to the next have yet to be read.
+    /// The receipts after `after`, up to and including `through`, have not been read yet.
     after: u64,
     through: u64,
     /// Those that were read and match, oldest first.
     ready: VecDeque<LogEntry>,
 }
 
-impl Source {
+impl StreamReader {
     pub(super) fn new(
         log: &Log,
         filter: &Filter,
@@ -32,13 +32,13 @@ impl Source {
         seen: u64,
     ) -> Result<Self, LedgerError> {
         let (log, filter, ready) = (log.clone(), filter.clone(), VecDeque::new());
-        let mut source = Self { log, filter, stream, after: seen, through: number, ready };
-        if source.after < source.through {
-            let first = source.rows(seen.saturating_add(1), 1)?.first().map(|row| row.number);
-            source.after = first.map_or(number, |first| first.saturating_sub(1));
-            source.filter.since.into_iter().try_for_each(|since| source.skip_to(since))?;
+        let mut reader = Self { log, filter, stream, after: seen, through: number, ready };
+        if reader.after < reader.through {
+            let first = reader.rows(seen.saturating_add(1), 1)?.first().map(|row| row.number);
+            reader.after = first.map_or(number, |first| first.saturating_sub(1));
+            reader.filter.since.into_iter().try_for_each(|since| reader.skip_to(since))?;
         }
-        Ok(source)
+        Ok(reader)
     }
 
     /// The stream, and its last receipt before any was taken from that end.
@@ -87,7 +87,7 @@ impl Source {
         self.ready.pop_back()
     }
 
-    /// Searches by halves. A stream is in order of time only as far as its gates' clocks agree, so
+    /// A binary search. A stream is only as well ordered by time as its gates' clocks agree, so
     /// this stops a little early.
     fn skip_to(&mut self, since: Timestamp) -> Result<(), LedgerError> {
         let (early, mut upper) = (since.unix().saturating_sub(GRACE / 1000), self.through);

@@ -1,8 +1,8 @@
-//! Carrying a pin's calls over when its ceiling gets a rate with another period.
+//! Keeping a pin's earlier calls counted when its ceiling gets a rate with a new period.
 //!
-//! A rate's counter is named by its period, so a new period would start at nothing. Each call under
-//! a ceiling with rates is therefore also charged to a trail, which lasts longer and is read only
-//! when the periods change.
+//! A rate's counter is named by its period, so changing `10/1m` to `100/1h` would start from zero.
+//! Each call under a ceiling with rates is therefore also charged to a history counter, whose
+//! charges last longer and are read only when the periods change.
 
 use std::collections::BTreeMap;
 
@@ -10,16 +10,16 @@ use crate::account::{Account, Meter, counts_until, rate_counter};
 use crate::caveats::{Digest, Limit, Rate, Source, wire_map};
 use crate::cert::cbor::{self, Version};
 use crate::ledger::{Charge, LedgerError, Millis, NEVER, Record, Transaction, rounded_up, sums};
-use crate::names::Name;
+use crate::namespace::Namespace;
 
-/// A call stays in the trail for so many of the ceiling's longest period, and for at least a day.
-const TRAIL_PERIODS: u64 = 32;
+/// A call stays in the history for this many of the ceiling's longest period, and at least a day.
+const HISTORY_PERIODS: u64 = 32;
 
-/// A trail that could get more entries than this is kept in as many steps, rounded up.
-const TRAIL_STEPS: u64 = 4096;
+/// If the history could get more entries than this, its expiries are rounded up to this many steps.
+const HISTORY_STEPS: u64 = 4096;
 
-/// The periods that a pin's ceiling had at its latest call, and the calls before it had those.
-struct Edition {
+/// The periods that a pin's ceiling had at its latest call, and the calls made before it had them.
+struct PeriodSet {
     version: Version,
     number: u64,
     /// In seconds, shortest first.
@@ -27,9 +27,9 @@ struct Edition {
     earlier: Vec<Calls>,
 }
 
-wire_map!(Edition as "a ceiling's rates" { 0 => version, 1 => number, 2 => periods, 3 => earlier });
+wire_map!(PeriodSet as "a ceiling's rates" { 0 => version, 1 => number, 2 => periods, 3 => earlier });
 
-/// So many calls, made no later than this.
+/// `count` calls, made no later than `time`.
 struct Calls {
     time: Millis,
     count: u64,
@@ -44,30 +44,30 @@ struct Rates {
     now: Millis,
 }
 
-/// Charges the calls so far to any new period among `meters`, and gives what a call that is allowed
-/// adds to the trail.
-pub(crate) fn follow(
+/// Charges the earlier calls to each new period among `meters`. Returns the charge that the present
+/// call adds to the history if it is allowed.
+pub(crate) fn carry_over(
     ledger: &mut dyn Transaction,
     account: &Account,
     meters: &[Meter],
     now: Millis,
 ) -> Result<Option<Charge>, LedgerError> {
     let Some((rates, longest)) = Rates::among(account, meters, now) else { return Ok(None) };
-    let (edition, carried) = rates.edition(ledger)?;
+    let (period_set, carried) = rates.period_set(ledger)?;
     if let Some(charges) = carried {
-        let record = Record { key: rates.payer, data: cbor::encode(&edition), expires: NEVER };
+        let record = Record { key: rates.payer, data: cbor::encode(&period_set), expires: NEVER };
         ledger.put(&shelf(), record)?;
         ledger.charge(&charges)?;
     }
     let period = longest.period().as_secs();
-    let kept = trail_length(period);
+    let kept = history_length(period);
     let most = longest.calls().saturating_mul(kept / 1000 / period);
-    let step = if most <= TRAIL_STEPS { 1 } else { kept / TRAIL_STEPS };
+    let step = if most <= HISTORY_STEPS { 1 } else { kept / HISTORY_STEPS };
     let expires = rounded_up(now.saturating_add(kept), step);
-    Ok(Some(Charge { counter: rates.trail(&edition), amount: 1, expires }))
+    Ok(Some(Charge { counter: rates.history(&period_set), amount: 1, expires }))
 }
 
-/// What the next call will carry over. It changes nothing.
+/// The charges that the next call will carry over. This changes nothing.
 pub(crate) fn pending(
     ledger: &mut dyn Transaction,
     account: &Account,
@@ -76,7 +76,7 @@ pub(crate) fn pending(
     let Some((rates, _)) = Rates::among(account, &account.meters, now) else {
         return Ok(Vec::new());
     };
-    Ok(rates.edition(ledger)?.1.unwrap_or_default())
+    Ok(rates.period_set(ledger)?.1.unwrap_or_default())
 }
 
 impl Rates {
@@ -92,35 +92,38 @@ impl Rates {
         Some((Self { payer: account.authentic.pin().account(), rates, now }, longest))
     }
 
-    /// The edition with these periods and, if that is new, the charges that carry the calls over.
-    fn edition(
+    /// The record for the present periods. If they are new, also the charges that carry the earlier
+    /// calls over.
+    fn period_set(
         &self,
         ledger: &mut dyn Transaction,
-    ) -> Result<(Edition, Option<Vec<Charge>>), LedgerError> {
+    ) -> Result<(PeriodSet, Option<Vec<Charge>>), LedgerError> {
         let periods: Vec<_> = self.rates.iter().map(|rate| rate.period().as_secs()).collect();
-        let known = ledger.record(&shelf(), &self.payer)?.map(|record| record.decode::<Edition>());
+        let known =
+            ledger.record(&shelf(), &self.payer)?.map(|record| record.decode::<PeriodSet>());
         let (number, kept, mut calls) = match known.transpose()? {
             Some(known) if known.periods == periods => return Ok((known, None)),
             Some(mut known) => {
                 let longest = known.periods.last().copied().unwrap_or(1);
                 let calls =
-                    self.calls_in(ledger, self.trail(&known), longest, trail_length(longest))?;
+                    self.calls_in(ledger, self.history(&known), longest, history_length(longest))?;
                 known.earlier.extend(calls);
                 (known.number.saturating_add(1), known.periods, known.earlier)
             }
-            None => (0, Vec::new(), self.calls_without_a_trail(ledger, &periods)?),
+            None => (0, Vec::new(), self.calls_without_history(ledger, &periods)?),
         };
         calls.sort_by_key(|calls| std::cmp::Reverse(calls.time));
         let mut charges = Vec::new();
         for rate in self.rates.iter().filter(|rate| !kept.contains(&rate.period().as_secs())) {
             charges.extend(self.missing(ledger, *rate, &calls)?);
         }
-        let earlier = thinned(calls, self.now);
-        Ok((Edition { version: Version, number, periods, earlier }, Some(charges)))
+        let earlier = merged_by_age(calls, self.now);
+        Ok((PeriodSet { version: Version, number, periods, earlier }, Some(charges)))
     }
 
-    /// What the counter of `rate` lacks of `calls`, which come newest first. What it has already is
-    /// from when the ceiling last had this period, so it lacks the newest.
+    /// The charges for those of `calls` (newest first) that the counter of `rate` lacks. Anything
+    /// that it holds dates from when the ceiling last had this period, so the newest calls are
+    /// missing.
     fn missing(
         &self,
         ledger: &mut dyn Transaction,
@@ -142,9 +145,9 @@ impl Rates {
         Ok(charges.collect())
     }
 
-    /// The calls in the fullest of the pin's rate counters. No ledger lists its counters, so this
-    /// tries the `present` periods and the round ones.
-    fn calls_without_a_trail(
+    /// The calls in the pin's fullest rate counter, for a ledger from before histories were kept. A
+    /// ledger cannot list its counters, so this tries the `present` periods and all the usual ones.
+    fn calls_without_history(
         &self,
         ledger: &mut dyn Transaction,
         present: &[u64],
@@ -165,7 +168,7 @@ impl Rates {
         }
     }
 
-    /// The calls in a counter that has `kept` each so long, under a rate over `period`.
+    /// The calls in `counter`, whose charges each last for `kept`, under a rate over `period`.
     fn calls_in(
         &self,
         ledger: &mut dyn Transaction,
@@ -175,7 +178,7 @@ impl Rates {
     ) -> Result<Vec<Calls>, LedgerError> {
         let live = ledger.live_charges(&counter)?;
         if live.is_empty() {
-            // If the ledger only lists none, those that still count are taken as made just now.
+            // This ledger may not list charges. Treat the calls that still count as made just now.
             let totals = sums(ledger, &[counter, rate_counter(&self.payer, period)], self.now)?;
             let count = totals.into_iter().min().filter(|count| *count > 0);
             return Ok(Vec::from_iter(count.map(|count| Calls { time: self.now, count })));
@@ -187,17 +190,17 @@ impl Rates {
         Ok(calls.collect())
     }
 
-    fn trail(&self, edition: &Edition) -> Digest {
-        Name::CeilingTrail.of(&[self.payer.as_bytes(), &edition.number.to_be_bytes()])
+    fn history(&self, period_set: &PeriodSet) -> Digest {
+        Namespace::CeilingHistory.of(&[self.payer.as_bytes(), &period_set.number.to_be_bytes()])
     }
 }
 
-fn trail_length(period: u64) -> Millis {
-    period.saturating_mul(TRAIL_PERIODS).max(86_400).saturating_mul(1000)
+fn history_length(period: u64) -> Millis {
+    period.saturating_mul(HISTORY_PERIODS).max(86_400).saturating_mul(1000)
 }
 
-/// Joins calls in steps that grow with their age, so that the entries stay few.
-fn thinned(calls: Vec<Calls>, now: Millis) -> Vec<Calls> {
+/// Merges calls into steps that grow with their age, so that the entries stay few.
+fn merged_by_age(calls: Vec<Calls>, now: Millis) -> Vec<Calls> {
     let mut steps = BTreeMap::<_, u64>::new();
     for Calls { time, count } in calls {
         let step = (now.saturating_sub(time) / 256).next_power_of_two();
@@ -208,5 +211,5 @@ fn thinned(calls: Vec<Calls>, now: Millis) -> Vec<Calls> {
 }
 
 fn shelf() -> Digest {
-    Name::CeilingRates.of(&[])
+    Namespace::CeilingRates.of(&[])
 }
