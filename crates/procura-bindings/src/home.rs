@@ -80,7 +80,8 @@ impl Home {
 
     /// Stores a key that was made in this process. A name that is taken is an error.
     pub fn add_key(&self, name: &str, key: &Key) -> Result<()> {
-        let problem = "it is kept elsewhere already; `procura key import` stores a key's file";
+        let problem = "only a key made in this process can be added; store a key file with \
+                       `procura key import`";
         let key = key.own.as_ref().ok_or_else(|| Error::value("key", problem))?;
         self.procura.home().add_key(name, key).map(drop).map_err(read::blaming("name"))
     }
@@ -94,6 +95,14 @@ impl Home {
     /// from the current folder, unless they are `literal`: meant for another machine.
     pub fn terms(&self, table: &Value, file: Option<&Path>, literal: bool) -> Result<Terms> {
         self.terms_below(None, table, file, literal)
+    }
+
+    /// The warnings to show before a scope with `terms` starts in the pool `name`, if it would raise
+    /// the pool's limits or widen its terms. This changes nothing.
+    pub fn pool_warnings(&self, name: &str, terms: &Terms) -> Result<Vec<String>> {
+        let pool = self.procura.pool(name).map_err(|it| Error::value("pool", it))?;
+        // The library names a limit by the command's flag, which a program does not have.
+        Ok(pool.widened_by(&terms.terms)?.iter().map(|it| it.replace(" --", " ")).collect())
     }
 
     /// A gate for the service `audience` that describes no tool.

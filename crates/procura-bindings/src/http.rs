@@ -143,7 +143,9 @@ impl Head {
         // What follows a `#` would not be checked, and servers read other bytes in different ways.
         let is_plain = |byte: &u8| byte.is_ascii() && *byte != b'#';
         if !self.target.starts_with(b"/") || !self.target.iter().all(is_plain) {
-            return Err(malformed("start the path with `/`, and escape `#` and all but ASCII"));
+            return Err(malformed(
+                "start the path with `/`, and percent-encode `#` and non-ASCII bytes",
+            ));
         }
         let request = Request::builder().method(&*self.method).uri(&*self.target).body(());
         let (mut parts, ()) = request.map_err(malformed)?.into_parts();

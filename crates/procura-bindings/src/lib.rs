@@ -1,9 +1,12 @@
-//! What the Python and Node packages share. A binding converts values and carries the current
-//! scope; all else is here or below.
+//! The code that Procura's Python and Node packages share.
 //!
-//! Terms, facts and arguments come as [`Value`]s, and signed objects and public keys as text.
-//! Results are the command's JSON. Every handle is cheap to clone and can be shared by threads, and
-//! any call may wait for a ledger.
+//! **This crate is internal.** It is not published, its items are hidden from the documentation, and
+//! they may change in any release. A Rust program should use the crate `procura`.
+//!
+//! Each package only converts its language's values and tracks the current scope. The logic is here,
+//! or in the crates below. Terms, facts and arguments are passed as `Value`s, and signed objects and
+//! public keys as text. Results are the JSON that the command prints. Every handle is cheap to clone
+//! and can be shared between threads. Any call may block on the ledger.
 //!
 //! ```
 //! use procura_bindings::{Home, Kind, Scope, Tool};
@@ -23,11 +26,14 @@
 mod arguments;
 mod catalogue;
 mod error;
+#[doc(hidden)]
 pub mod fork;
 mod home;
+#[doc(hidden)]
 pub mod http;
 mod key;
 mod ledger;
+#[doc(hidden)]
 pub mod mcp;
 mod pending;
 mod protocol;
@@ -40,19 +46,22 @@ mod terms;
 mod tool;
 mod words;
 
-pub use arguments::changes;
-pub use error::{Error, Kind, Result};
-pub use home::Home;
-pub use key::{Agent, Key};
-pub use pending::Pending;
-pub use procura;
-pub use procura::caveats::config::Step;
-pub use procura::caveats::{Object, Value};
 use procura::{caveats, cert, gate, handshake, store, trust};
-pub use protocol::{check_signature, inspect, read_signed};
-pub use reservation::Reservation;
-pub use sandbox::Launch;
-pub use scope::{Rerun, Scope, outside_any_scope};
-pub use service::Service;
-pub use terms::Terms;
-pub use tool::Tool;
+
+#[doc(hidden)]
+pub use {
+    arguments::changes,
+    error::{Error, Kind, Result},
+    home::Home,
+    key::{Agent, Key},
+    pending::Pending,
+    procura,
+    procura::caveats::{Object, Value, config::Step},
+    protocol::{check_signature, inspect, read_signed},
+    reservation::Reservation,
+    sandbox::Launch,
+    scope::{Rerun, Scope, outside_any_scope},
+    service::Service,
+    terms::Terms,
+    tool::Tool,
+};

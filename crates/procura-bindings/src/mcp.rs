@@ -72,8 +72,9 @@ impl Server {
             }
             let facts = |action: &Action| action.clone().with_arguments(Value::Null);
             if facts(&action) != facts(&allowed) {
-                let message = "the tool reads other paths, hosts or costs from its arguments than \
-                               were checked; send each under its own name, and in its final form";
+                let message = "the server's aliases or validators changed a path, host or cost \
+                               after it was checked; send each argument under its own name, and in \
+                               its final form";
                 return Err(Reason::new(Code::ArgumentDenied, message));
             }
             Ok(action.arguments().clone())

@@ -1,8 +1,9 @@
 use std::path::Path;
 
-use crate::caveats::{Command, SecretKey, Value};
+use crate::caveats::{Command, SecretKey};
 use crate::error::{Error, Result};
-use crate::{scope::Scope, terms::Terms};
+use crate::scope::{Scope, audience_in};
+use crate::terms::Terms;
 
 /// How to have the `procura` command start a program in a sandbox. It holds no secret key.
 #[derive(Clone)]
@@ -34,7 +35,7 @@ impl Scope {
         env: &[String],
     ) -> Result<Launch> {
         if self.home.is_in_memory() {
-            let problem = "a sandbox's supervisor cannot reach a ledger in memory; use a file";
+            let problem = "a sandbox runs in another process, which cannot use a ledger in memory; use a file";
             return Err(Error::value("ledger", problem));
         }
         let words = Command::from_words(command).map_err(|it| Error::value("command", it))?;
@@ -60,7 +61,8 @@ impl Scope {
         let text = |path: &Path| path.to_string_lossy().into_owned();
         let mut arguments = vec!["run".into()];
         arguments.extend(self.life.keep_until_end(home, &key, &credential)?);
-        arguments.push(format!("--audience={}", self.audience_of(&terms.to_value())));
+        let audience = audience_in(&terms, self.inner().gate().audience().as_str());
+        arguments.push(format!("--audience={audience}"));
         // A URL may hold a password. A file is named here too, in case the variables are forgotten.
         let ledger = home.ledger_name().map_or_else(|| text(&home.ledger_path()), Into::into);
         arguments.extend(Path::new(&ledger).is_absolute().then(|| format!("--ledger={ledger}")));
@@ -70,10 +72,5 @@ impl Scope {
         let environment =
             vec![("PROCURA_HOME".into(), text(home.path())), ("PROCURA_LEDGER".into(), ledger)];
         Ok(Launch { arguments, environment })
-    }
-
-    fn audience_of<'a>(&'a self, terms: &'a Value) -> &'a str {
-        let named = terms.get("audience").and_then(|all| all.as_list()?.first()?.as_str());
-        named.unwrap_or(self.inner().gate().audience().as_str())
     }
 }

@@ -50,11 +50,12 @@ impl Tool {
     }
 }
 
-/// A fact is easily taken for a switch, and a fixed cost for an argument's name.
+/// Explains two common mistakes: `read=True` for `read="path"`, and `cost="amount"` for a table.
 fn with_remedy(problem: &str, key: &str, facts: &Value) -> String {
-    let names_argument = RESOURCES.iter().any(|(kind, _)| key.starts_with(kind));
+    let names_argument = RESOURCES.iter().any(|(kind, _)| key == *kind)
+        || ["read-tree", "write-tree"].contains(&key.replace('_', "-").as_str());
     match facts.get(key) {
-        Some(Value::Bool(_)) if names_argument && !problem.starts_with("unknown key") => {
+        Some(Value::Bool(_)) if names_argument => {
             "give the name of the argument that holds it, such as \"path\"".into()
         }
         Some(name @ Value::Text(text))

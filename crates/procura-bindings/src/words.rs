@@ -2,8 +2,9 @@
 
 use crate::caveats::{CaveatChain, Object, Value};
 
-/// The gate's remedies are for an agent that asks an issuer, and for a service with a profile. The
-/// author of a program writes both the terms and the facts, and gets the second of each pair.
+/// The gate words its remedies for an agent that asks an issuer, or for a service with a profile. A
+/// program's author writes the terms and the facts in code, so each pair replaces the gate's remedy
+/// with one for the author.
 const REMEDIES: [(&str, &str); 2] = [
     (
         "; describe the tool in a profile",
@@ -12,8 +13,8 @@ const REMEDIES: [(&str, &str); 2] = [
     ),
     (
         "; ask for the tool by name",
-        "; add `all` to the terms, under which the resources still bind, or name this tool and \
-         all the others in `tool`",
+        "; add `all` to the terms (paths, commands and hosts stay limited), or list this tool \
+         and all the others in `tool`",
     ),
 ];
 
@@ -41,19 +42,19 @@ pub(crate) fn for_model(action: &str, decision: &Object, allowed: Option<&str>) 
     lines.dedup();
     lines.extend(allowed.filter(|_| is_outside).map(String::from));
     lines.push(if waits {
-        "Ask the user to approve it. Then repeat this call with the same arguments; it will pass \
-         once."
+        "Ask the user to approve it. Then repeat this call with the same arguments; it will be \
+         allowed once."
             .into()
     } else if let Some(seconds) = decision.get("retry_after") {
         format!("Wait {seconds} seconds, then repeat this call.")
     } else if has(&["revoked", "expired", "stopped"]) {
-        "No call will pass any more. Stop, and tell the user.".into()
+        "No further call will be allowed. Stop, and tell the user.".into()
     } else if has(&["limit_reached"]) {
         "Waiting will not help. Do without it, or tell the user.".into()
     } else if is_outside {
         "Keep to what is allowed. If you cannot do without this, tell the user.".into()
     } else {
-        "If you cannot mend this or do without it, tell the user.".into()
+        "If you cannot fix this or do without it, tell the user.".into()
     });
     lines.join("\n")
 }

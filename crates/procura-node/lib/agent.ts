@@ -1,5 +1,5 @@
 import { homeOf } from "./home.js";
-import type { Place } from "./home.js";
+import type { StorageOptions } from "./home.js";
 import type { Key } from "./key.js";
 import { ask, attach, now } from "./native.js";
 import type { Reply } from "./native.js";
@@ -8,10 +8,10 @@ import type { PublicKey, Terms } from "./terms.js";
 import { expectPlain, known } from "./values.js";
 
 export interface SealOptions {
-  /** The key that it is for. Give this or `topic`. */
+  /** The recipient's key. Give this or `topic`. */
   to?: PublicKey | undefined;
   topic?: string | undefined;
-  /** The sender's own number, which is signed. */
+  /** A number with which the sender orders its messages. It is signed. */
   sequence?: number | bigint | undefined;
 }
 
@@ -20,21 +20,21 @@ export class Scoped {
   constructor(readonly reply: Reply<string>) {}
 }
 
-/** A credential together with its holder's key. It signs what leaves this process. */
+/** A credential together with its holder's key. It signs calls and messages for other processes. */
 export class Agent {
   /** The text of the credential. */
   readonly credential: string;
 
-  /** `place` is where the names of stored keys are looked up. */
-  constructor(credential: string, key: Key, place?: Place);
+  /** `storage` says where the names of stored keys are looked up. */
+  constructor(credential: string, key: Key, storage?: StorageOptions);
   /** @internal */
   constructor(scope: Scoped);
-  constructor(credential: string | Scoped, key?: Key, place: Place = {}) {
+  constructor(credential: string | Scoped, key?: Key, storage: StorageOptions = {}) {
     const reply =
       credential instanceof Scoped
         ? credential.reply
         : now<string>("agent.new", {
-            home: homeOf(known(place, "home", "ledger")),
+            home: homeOf(known(storage, "home", "ledger")),
             credential,
             key,
           });
@@ -42,18 +42,18 @@ export class Agent {
     attach(this, reply);
   }
 
-  /** A credential with narrower terms, for the holder of `to`. */
+  /** Returns a narrower credential for the key `to`. It inherits what the terms omit. */
   async delegate(to: PublicKey, terms: Terms): Promise<string> {
     return ask("agent.delegate", { agent: this, to, terms: table("terms", terms) });
   }
 
-  /** A signed call, which the gate called `audience` will take once, within a minute. */
+  /** Signs a call to the service `audience`. Its gate accepts it once, within a minute. */
   async call(audience: string, tool: string, args: object = {}): Promise<string> {
     expectPlain("arguments", args);
     return ask("agent.call", { agent: this, audience, tool, arguments: args });
   }
 
-  /** An envelope, which is signed and not encrypted. Text is sealed as UTF-8. */
+  /** Signs a message for `home.open`. It is not encrypted. Text is encoded as UTF-8. */
   async seal(payload: Uint8Array | string, options: SealOptions): Promise<string> {
     const bytes = typeof payload === "string" ? Buffer.from(payload) : payload;
     const given = known(options, "to", "topic", "sequence");

@@ -12,8 +12,8 @@ import { Tool, guarded, isGenerator, stepsIn } from "./tool.js";
 import type { ToolFacts } from "./tool.js";
 import { expectPlain, snapshot } from "./values.js";
 
-export { metered } from "./metered.js";
-export type { MeterOptions, Tokens } from "./metered.js";
+export { modelCost } from "./model-cost.js";
+export type { ModelCostOptions, Tokens } from "./model-cost.js";
 
 export interface AiFacts<Input> extends ToolFacts {
   /** For a tool that runs a sub-agent: its terms, or a function that gives them from the input. */
@@ -36,8 +36,9 @@ const paused = new WeakMap<Scope, Map<string, Pending>>();
 const MAX_PAUSED = 1024;
 
 /**
- * The same tools, with each call decided in the current scope. A denial reaches the model as a tool
- * error, and a call that needs approval pauses the run. A tool without `facts` is undescribed.
+ * Returns copies of `tools` that check each call against the current scope. The model gets a denial
+ * as a tool error, and a call that needs approval pauses the run. A tool without `facts` is
+ * undescribed.
  */
 export function guard<Tools extends ToolSet>(
   tools: Tools,
@@ -55,8 +56,9 @@ export function guard<Tools extends ToolSet>(
 }
 
 /**
- * The waiting call behind an approval request, if the terms of the current scope asked for it. The
- * SDK's own answer only resumes the run: the call passes once an approver's key has approved it.
+ * Returns the waiting call for one of the SDK's approval requests, if the current scope's terms
+ * caused that request. The SDK's approval response only resumes the run. The call is allowed only
+ * after an approver's key has approved it.
  */
 export function pending(request: {
   toolCall: { toolName: string; input: unknown };
@@ -68,13 +70,17 @@ export function pending(request: {
 function guardOne(name: string, original: SdkTool, facts: AiFacts<object>): SdkTool {
   const { execute, needsApproval: asks } = original;
   if (typeof execute !== "function") {
-    throw new TypeError(`tools.${name} has no execute, so it runs elsewhere and cannot be guarded`);
+    throw new TypeError(
+      `tools.${name} has no execute function, so it runs elsewhere and cannot be guarded`,
+    );
   }
   expectPlain(`facts.${name}`, facts);
   const { terms: narrower, ...own } = facts;
   const already = guarded.get(execute);
   if (already !== undefined && Object.keys(own).length > 0) {
-    throw new TypeError(`facts.${name} is given twice, since its execute is a guarded function`);
+    throw new TypeError(
+      `facts.${name} must be left out, since that tool's execute has facts already`,
+    );
   }
   const { tool, body } = already ?? { tool: new Tool(name, own), body: execute };
 
@@ -103,7 +109,7 @@ function guardOne(name: string, original: SdkTool, facts: AiFacts<object>): SdkT
   /** The checked input, and the sub-agent's scope if the tool has one. */
   async function begin(input: object, { toolCallId }: Call) {
     if (current() === undefined) {
-      warn("there is no scope, so every tool call is denied; run the agent inside `issue`");
+      warn("no scope is active, so every tool call is denied; run the agent inside `issue`");
     }
     const scope = expectScope(name);
     const rerun = early.get(scope)?.get(toolCallId);
@@ -118,7 +124,7 @@ function guardOne(name: string, original: SdkTool, facts: AiFacts<object>): SdkT
       const reason = error instanceof Denied ? error.reasons[0] : undefined;
       // Terms that come from the input may be too wide by the model's choice.
       if (reason?.code === "widens" && (terms === narrower || reason.dimension === "depth")) {
-        warn(`${name} cannot have its terms, so it is denied: ${reason.message}`);
+        warn(`${name} is denied, since its terms cannot be delegated: ${reason.message}`);
       }
       throw error;
     }
@@ -183,7 +189,7 @@ function remember<T>(all: WeakMap<Scope, Map<string, T>>, scope: Scope, label: s
   if (calls.size > MAX_PAUSED && oldest !== undefined) calls.delete(oldest);
 }
 
-/** The model is told too, but only the program's author can mend this. */
+/** The model is told too, but only the program's author can fix this. */
 function warn(message: string): void {
   process.emitWarning(message, "ProcuraWarning");
 }

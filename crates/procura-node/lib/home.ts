@@ -1,17 +1,17 @@
 // A home's keys, pins and ledger, and the protocol's steps. They are named as the commands are.
 
-import { Gate, allDescribed, described } from "./gate.js";
+import { Gate, allDescribed, described, toolOf } from "./gate.js";
 import type { Profile } from "./gate.js";
 import { Key } from "./key.js";
 import { ask, attach, later, now, pending } from "./native.js";
 import type { Pending } from "./errors.js";
 import type { Decision, JsonObject, Opened, Status, Verified, Waiting } from "./results.js";
 import { table, timeOf } from "./terms.js";
-import type { Facts, PathLike, PublicKey, Terms } from "./terms.js";
+import type { PathLike, PublicKey, Terms, ToolLike } from "./terms.js";
 import { known } from "./values.js";
 
-/** A key, or the name or the file of one. */
-export type Secret = Key | string;
+/** A `Key`, a stored key's name, the path of a key file, or `ssh-agent:` and a public key. */
+export type SecretKey = Key | string;
 
 type Optional<T> = { [Name in keyof T]?: T[Name] | undefined };
 
@@ -20,17 +20,17 @@ export type HomeOptions = Optional<{
   path: PathLike;
   /** An SQLite file, a `postgres://` URL or `memory`. By default it is the command's. */
   ledger: string;
-  /** Stops the clock of the protocol's steps at this time, for tests. */
+  /** For tests, a fixed time to use as the clock. */
   at: Date;
 }>;
 
-/** Where the keys, the pins and the ledger are, if not where the command has them. */
-export type Place = Optional<{ home: Home | PathLike; ledger: string }>;
+/** Chooses another home or ledger than the ones that the `procura` command uses. */
+export type StorageOptions = Optional<{ home: Home | PathLike; ledger: string }>;
 
 export type PinOptions = Optional<{
   /** By default, `issue`. */
   purposes: readonly ("issue" | "revoke" | "receipts")[];
-  /** Terms that every action under this key must pass too. */
+  /** Terms that also limit every credential from this key. */
   ceiling: Terms;
   until: Date | string;
   label: string;
@@ -46,9 +46,9 @@ export type OpenOptions = Optional<{
   maxAge: string;
 }>;
 
-/** One user's keys, pins and ledger. Nothing is opened or made until it is needed. */
+/** A folder of keys and pins, with one ledger. Nothing is opened or created until it is needed. */
 export class Home {
-  /** Whether the ledger ends with this process. */
+  /** @internal Whether the ledger is in memory, so that no call waits for it. */
   readonly inMemory: boolean;
 
   constructor(options: HomeOptions = {}) {
@@ -60,12 +60,22 @@ export class Home {
     attach(this, reply);
   }
 
-  /** The stored key of this name, or the key in this file. */
+  /** The folder. */
+  get path(): string {
+    return now<string>("home.path", { home: this }).value;
+  }
+
+  /** Loads a stored key, an OpenSSH or PKCS#8 file, or `ssh-agent:` and a public key. */
   async key(name: PathLike, options: Optional<{ passphrase: string }> = {}): Promise<Key> {
     return Key.of(await later("home.key", { home: this, name, ...known(options, "passphrase") }));
   }
 
-  /** Stores a key, never over another. */
+  /** The `did:key` of a stored key, a public key's file or an `ssh-ed25519` line. */
+  async public(key: PublicKey): Promise<string> {
+    return this.#ask("public", { key });
+  }
+
+  /** Stores a key under a name, unencrypted. It is an error if the name is taken. */
   async addKey(name: string, key: Key): Promise<void> {
     await this.#ask("add_key", { name, key });
   }
@@ -77,22 +87,23 @@ export class Home {
     return this.#ask("pin", { key, ceiling: terms, until: timeOf("until", until), ...rest });
   }
 
-  /** Takes a pin away, and tells whether there was one. */
+  /** Removes a key's pin. Returns whether it had one. */
   async unpin(key: PublicKey): Promise<boolean> {
     return this.#ask("unpin", { key });
   }
 
+  /** Lists the pinned keys. */
   async pins(): Promise<JsonObject[]> {
     return this.#ask("pins", {});
   }
 
-  /** Moves a pin to a new key, by a rotation that both keys have signed, and tells whether it did. */
+  /** Moves a pin to the new key in a signed rotation. Returns whether anything changed. */
   async rotate(rotation: string): Promise<boolean> {
     return this.#ask("rotate", { rotation });
   }
 
-  /** A root credential from `key`, for the holder of `to`. */
-  async issue(key: Secret, to: PublicKey, terms: Terms): Promise<string> {
+  /** Issues a credential from the root `key` to the key `to`. By default it lasts an hour. */
+  async issue(key: SecretKey, to: PublicKey, terms: Terms): Promise<string> {
     return this.#ask("issue", { key, to, terms: table("terms", terms) });
   }
 
@@ -106,32 +117,38 @@ export class Home {
     return this.#ask("status", { credential });
   }
 
-  /** A dry run, which throws as a call would, and charges and records nothing. */
+  /**
+   * A dry run: throws `Denied` if the terms deny the call. It ignores counted limits, and records
+   * nothing. `tool` is a guarded function, a `Tool`, or the name of an undescribed tool.
+   */
   async check(
     credential: string,
-    tool: string,
+    tool: ToolLike | string,
     args: object = {},
-    options: Optional<{ facts: Facts; audience: string }> = {},
+    options: Optional<{ audience: string }> = {},
   ): Promise<Decision> {
-    const { facts = {}, audience } = known(options, "facts", "audience");
-    const input = { credential, tool: described(tool, facts), arguments: args, audience };
-    return this.#ask("check", input);
+    const { audience } = known(options, "audience");
+    const found = typeof tool === "string" ? described(tool, {}) : toolOf("tool", tool);
+    return this.#ask("check", { credential, tool: found, arguments: args, audience });
   }
 
-  /** The gate of the service that is called `audience`, and has these tools. */
-  async gate(audience: string, tools: Profile = {}): Promise<Gate> {
+  /**
+   * Returns a gate for the service `audience`. `tools` lists its guarded functions or `Tool`s, or
+   * maps each tool's name to its facts. Arguments are checked as they were sent, without defaults.
+   */
+  async gate(audience: string, tools: Profile | readonly ToolLike[] = {}): Promise<Gate> {
     const all = allDescribed(tools);
     return new Gate(await later("home.gate", { home: this, audience }), all);
   }
 
   /** The handshake's first step: `key` asks `issuer` for `terms`. */
-  async request(key: Secret, issuer: PublicKey, terms: Terms): Promise<string> {
+  async request(key: SecretKey, issuer: PublicKey, terms: Terms): Promise<string> {
     return this.#ask("request", { key, issuer, terms: table("terms", terms) });
   }
 
-  /** The second: the issuer cuts a request to `policy`, and to its own credential if it has one. */
+  /** The second step: the issuer offers the request, limited by `policy` and its `credential`. */
   async offer(
-    key: Secret,
+    key: SecretKey,
     request: string,
     options: Optional<{ policy: Terms; credential: string }> = {},
   ): Promise<string> {
@@ -139,19 +156,19 @@ export class Home {
     return this.#ask("offer", { key, request, policy: table("policy", policy), credential });
   }
 
-  /** The third: the requester accepts an offer of no more than it asked for. */
-  async accept(key: Secret, offer: string, request: string): Promise<string> {
+  /** The third step: the requester checks the offer against its request, and accepts it. */
+  async accept(key: SecretKey, offer: string, request: string): Promise<string> {
     return this.#ask("accept", { key, offer, request });
   }
 
-  /** The last: the issuer gives the credential. */
-  async grant(key: Secret, acceptance: string): Promise<string> {
+  /** The last step: the issuer signs the credential. */
+  async grant(key: SecretKey, acceptance: string): Promise<string> {
     return this.#ask("grant", { key, acceptance });
   }
 
-  /** The whole handshake, with the `procura serve` at `url`. It gives the credential. */
+  /** Runs the whole handshake with the `procura serve` at `url`, and returns the credential. */
   async ask(
-    key: Secret,
+    key: SecretKey,
     url: string | URL,
     issuer: PublicKey,
     terms: Terms,
@@ -167,37 +184,41 @@ export class Home {
     return reply.value.map((view, place) => pending(view, reply, place));
   }
 
-  /** An approval of a signed call, for its caller to bring to the gate. */
-  async approve(key: Secret, call: string): Promise<string> {
+  /** Signs an approval of a signed call, for the caller to send with that call. */
+  async approve(key: SecretKey, call: string): Promise<string> {
     return this.#ask("approve", { key, call });
   }
 
-  /** Revokes a credential or a key, with all that was delegated from it. It gives the revocation. */
+  /**
+   * Revokes a credential, or the key `public` if given, and everything delegated from it. Returns
+   * the revocation, which other ledgers can import.
+   */
   async revoke(
-    key: Secret,
-    what: Optional<{ credential: string; public: PublicKey; reason: string }>,
+    key: SecretKey,
+    target: string | Optional<{ credential: string; public: PublicKey; reason: string }>,
   ): Promise<string> {
+    const what = typeof target === "string" ? { credential: target } : target;
     return this.#ask("revoke", { key, ...known(what, "credential", "public", "reason") });
   }
 
-  /** The ledger's revocations, as a list that `key` signs. */
-  async exportRevocations(key: Secret): Promise<string> {
+  /** Returns all of the ledger's revocations as one list, signed by `key`. */
+  async exportRevocations(key: SecretKey): Promise<string> {
     return this.#ask("export_revocations", { key });
   }
 
-  /** Takes in a list or one revocation, and tells how many were new. */
+  /** Imports one revocation or a list. Returns how many were new. */
   async importRevocations(list: string): Promise<number> {
     return this.#ask("import_revocations", { list });
   }
 
-  /** Opens an envelope, once. */
+  /** Verifies an envelope and returns its contents. It can be opened once per ledger. */
   async open(envelope: string, options: OpenOptions): Promise<Opened> {
     const given = known(options, "to", "topic", "subscriber", "maxAge");
     const reply = await later<Opened>("home.open", { home: this, envelope, ...given });
     return { ...reply.value, payload: reply.bytes ?? Buffer.alloc(0) };
   }
 
-  /** Checks these receipts, or else the ledger's. */
+  /** Checks that these receipts, or the ledger's, are complete and signed by pinned keys. */
   async audit(receipts?: readonly string[]): Promise<JsonObject> {
     return this.#ask("audit", { receipts });
   }
@@ -207,24 +228,19 @@ export class Home {
   }
 }
 
-/** What a signed object says, unverified. */
+/** Decodes any signed object, as `procura inspect --json` does. It verifies nothing. */
 export function inspect(text: string): JsonObject {
   return now<JsonObject>("inspect", { text }).value;
-}
-
-/** Throws unless a bare call or a handover has its signer's signature. It looks at no pin. */
-export function checkSignature(text: string): void {
-  now("check_signature", { text });
 }
 
 /** The homes that are in use, so that a scope for each request does not open a ledger for each. */
 const open = new Map<string, WeakRef<Home>>();
 
 /** @internal */
-export function homeOf({ home, ledger }: Place): Home {
+export function homeOf({ home, ledger }: StorageOptions): Home {
   if (home instanceof Home) {
     if (ledger === undefined) return home;
-    throw new TypeError("ledger cannot be given beside a Home, which has its own");
+    throw new TypeError("ledger cannot be given with a Home; write new Home({ ledger })");
   }
   const fresh = new Home({ path: home, ledger });
   if (fresh.inMemory) return fresh;

@@ -1,10 +1,10 @@
 export { Agent } from "./agent.js";
 export type { SealOptions } from "./agent.js";
-export { Denied, NeedsApproval, ProcuraError } from "./errors.js";
+export { Denied, NeedsApproval, ProcuraError, ScopeError } from "./errors.js";
 export type { Pending } from "./errors.js";
 export type { DecideOptions, Gate, Profile } from "./gate.js";
-export { Home, checkSignature, inspect } from "./home.js";
-export type { HomeOptions, OpenOptions, PinOptions, Place, Secret } from "./home.js";
+export { Home, inspect } from "./home.js";
+export type { HomeOptions, OpenOptions, PinOptions, SecretKey, StorageOptions } from "./home.js";
 export { Key } from "./key.js";
 export type * from "./results.js";
 export { command, current, delegate, enter, issue, reserve } from "./scope.js";
@@ -19,7 +19,7 @@ export type {
   Scope,
 } from "./scope.js";
 export type {
-  Approval,
+  ApprovalRule,
   Autonomy,
   Facts,
   PathLike,
@@ -27,6 +27,7 @@ export type {
   Rule,
   Source,
   Terms,
+  ToolLike,
   ToolName,
   ToolRules,
 } from "./terms.js";

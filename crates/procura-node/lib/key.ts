@@ -5,7 +5,7 @@ import type { Reply } from "./native.js";
 
 /** A secret key. It stays in native memory, and cannot be printed, serialised or cloned. */
 export class Key {
-  /** The public half, as a `did:key`. */
+  /** The public key, as a `did:key`. */
   readonly public: string;
 
   /** Throws. As an own property that is a function, it makes `structuredClone` throw too. */
@@ -23,7 +23,7 @@ export class Key {
     return new Key(now("key.generate", {}));
   }
 
-  /** The Ed25519 key with these 32 bytes for its seed. */
+  /** The Ed25519 key that has this 32-byte seed. */
   static fromSeed(seed: Uint8Array): Key {
     return new Key(now("key.from_seed", { seed }));
   }

@@ -1,32 +1,32 @@
-// The MCP SDK, in both its major versions. Their seam is the transport, which is changed in place
+// The MCP SDK, in both its major versions. Procura hooks into the transport, and changes it in place
 // because the SDK looks at its class.
 
 import { Agent } from "./agent.js";
 import { described } from "./gate.js";
 import { homeOf } from "./home.js";
-import type { Place } from "./home.js";
+import type { StorageOptions } from "./home.js";
 import { Encoded, ask, attach, later, now } from "./native.js";
 import { current } from "./scope.js";
 import type { ToolFacts } from "./tool.js";
 import { expectFunction, expectPlain, known } from "./values.js";
 
-/** What is used of the SDK's `Transport`. */
+/** The part of the SDK's `Transport` that Procura uses. */
 export interface Transport {
   start(): Promise<void>;
   send(message: never, options?: never): Promise<void>;
 }
 
-/** What is used of the SDK's `McpServer` and `Server`. */
+/** The part of the SDK's `McpServer` and `Server` that Procura uses. */
 export interface Server {
   connect(transport: never): Promise<void>;
 }
 
-export interface ProofOptions extends Place {
+export interface ProofOptions extends StorageOptions {
   /** This server's name, which each call is signed for. */
   audience: string;
   /** The facts of its tools. One that is not listed is undescribed. */
   profile?: Record<string, ToolFacts> | undefined;
-  /** Takes each line for the operator, such as a denial. */
+  /** Receives each log line, such as a denial. */
   log?: ((line: string) => void) | undefined;
 }
 
@@ -64,8 +64,8 @@ interface Host {
 type Output = ["client" | "server" | "remark", string];
 
 /**
- * A guard for which each request must bring a credential and a signed call, as it must for
- * `procura guard --require-proof`. Make one, and use it for every connection.
+ * Returns a function that makes a server require a credential and a signed call with each request,
+ * as `procura guard --require-proof` does. Call this once, and use its result for every connection.
  */
 export async function requireProof(options: ProofOptions): Promise<Guard> {
   const given = known(options, "audience", "profile", "log", "home", "ledger");
@@ -211,5 +211,5 @@ function isWire(target: unknown): target is Wire {
 }
 
 function tooLate(): Error {
-  return new TypeError("target is connected already; guard it before it is");
+  return new TypeError("target is connected already; guard it before you connect it");
 }

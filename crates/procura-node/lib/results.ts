@@ -15,14 +15,14 @@ export interface Reason {
   dimension: string | null;
   /** The certificate's position, where the root is 0. */
   certificate: number | "ceiling" | null;
-  /** For a rate, the seconds until it has room. */
+  /** For a rate limit, the seconds until it allows another call. */
   retry_after?: number;
 }
 
 export interface Decision {
   decision: "allow" | "deny" | "needs_approval";
   reasons: Reason[];
-  /** The smallest terms that would have sufficed, with the keys of a terms file. */
+  /** The narrowest terms that would have allowed the call, with the keys of a terms file. */
   suggestion?: JsonObject | null;
   remedy?: string;
   retry_after?: number;
@@ -73,7 +73,7 @@ export interface Waiting {
   audience: string;
   tool: string;
   arguments: JsonObject;
-  /** Where its paths lead, its commands, its URLs and the rest. */
+  /** The call's facts, such as its resolved paths, commands and URLs. */
   facts: Record<string, string[]>;
   cost: string | null;
   /** Those who have approved it so far. */

@@ -4,8 +4,9 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { fileURLToPath } from "node:url";
 
 import { Agent, Scoped } from "./agent.js";
+import { ScopeError } from "./errors.js";
 import { homeOf } from "./home.js";
-import type { Home, Place } from "./home.js";
+import type { Home, StorageOptions } from "./home.js";
 import type { Key } from "./key.js";
 import { ask, attach, later, now } from "./native.js";
 import type { Input, Reply } from "./native.js";
@@ -20,26 +21,26 @@ const storage = new AsyncLocalStorage<Scope | undefined>();
 /** What runs in a scope. The scope ends when it returns, or when its promise settles. */
 export type Body<T> = (scope: Scope) => T;
 
-export interface IssueOptions extends Terms, Place {
-  /** The root key, in place of the home's own. It must be pinned. */
+export interface IssueOptions extends Terms, StorageOptions {
+  /** A pinned root key, instead of the `guard` key that is created on first use. */
   key?: Key | string | undefined;
-  /** A name under which counts and budgets outlive this process, and are shared with others. */
+  /** The name of a pool, whose limits are shared between processes and across restarts. */
   pool?: string | undefined;
 }
 
-export interface EnterOptions extends Place {
+export interface EnterOptions extends StorageOptions {
   /** The text of a credential. */
   credential: string;
-  /** Its holder's key, or the name or the file of that. */
+  /** The holder's key: a `Key`, a stored key's name or a key file's path. */
   key: Key | string;
-  /** The name of this program's gate, if the credential is only for some audiences. */
+  /** The audience to check calls as. By default it is the credential's first. */
   audience?: string | undefined;
 }
 
 export interface CommandOptions extends Terms {
-  /** More that the program needs in order to run, read-only. */
+  /** More paths that the program needs in order to run. They are read-only. */
   runtime?: readonly PathLike[] | undefined;
-  /** The names of the variables that it is given. */
+  /** The names of environment variables to pass on. */
   env?: readonly string[] | undefined;
 }
 
@@ -50,7 +51,7 @@ export interface Command {
   env: Record<string, string>;
 }
 
-/** An agent in this process. It guards against what a model calls, not against other code. */
+/** What an agent in this process may do. Get one from `issue`, `enter` or `delegate`. */
 export class Scope {
   readonly home: Home;
 
@@ -70,7 +71,7 @@ export class Scope {
     return now<boolean>("scope.ended", { scope: this }).value;
   }
 
-  /** Signs calls and envelopes with its credential, for as long as it lasts. */
+  /** An `Agent` that signs calls to other services as this scope, until the scope ends. */
   get agent(): Agent {
     return new Agent(new Scoped(now("scope.agent", { scope: this })));
   }
@@ -81,13 +82,13 @@ export class Scope {
     return storage.run(this, body, this);
   }
 
-  /** A sub-agent that draws on the same limits. It is not yet the current scope. */
+  /** Returns a narrower scope for a sub-agent, which shares its limits. It is not yet current. */
   delegate(terms: Terms): Scope {
     const reply = now("scope.delegate", { scope: this, terms: table("terms", terms) });
     return new Scope(this.home, reply);
   }
 
-  /** A credential for a key that is held elsewhere. It is revoked when this scope ends. */
+  /** Returns a credential for another process's key. This ledger revokes it when the scope ends. */
   async delegateTo(to: PublicKey, terms: Terms): Promise<string> {
     return ask("scope.delegate_to", { scope: this, to, terms: table("terms", terms) });
   }
@@ -97,7 +98,7 @@ export class Scope {
     return ask("scope.status", { scope: this });
   }
 
-  /** Ends it, and its delegates. */
+  /** Ends the scope and every scope delegated from it. Their later calls are denied. */
   async end(): Promise<void> {
     if (now<boolean>("scope.close", { scope: this }).value) await this.perform("scope.end", {});
   }
@@ -112,7 +113,7 @@ export class Scope {
   }
 }
 
-/** A cost that has been charged at its most. Unless it is settled, that stands. */
+/** A maximum cost that has been charged. It stays charged in full unless it is settled. */
 export class Reservation {
   /** What was reserved, such as `0.1 USD`. */
   readonly cost: string;
@@ -123,7 +124,10 @@ export class Reservation {
     attach(this, reply);
   }
 
-  /** Charges `cost` in its place, once, even if that overdraws a budget. A number has its unit. */
+  /**
+   * Replaces the reserved cost with the real one, even if that overdraws a budget. You can settle
+   * once. A bare number is in the reservation's unit.
+   */
   async settle(cost: Cost): Promise<void> {
     await later("scope.settle", { reservation: this, cost });
   }
@@ -138,8 +142,8 @@ export function current(): Scope | undefined {
 }
 
 /**
- * Gives this program `terms` while `body` runs. Without a body, it gives the scope to `use` and
- * to `end`.
+ * Runs `body` in a new root scope with these terms. Without a body it returns the scope, and you
+ * call its `use` and `end`.
  */
 export function issue<T>(terms: IssueOptions, body: Body<T>): Promise<Awaited<T>>;
 export function issue(terms: IssueOptions): Promise<Scope>;
@@ -180,7 +184,7 @@ export function delegate<T>(terms: Terms, ...body: Body<T>[]): Promise<unknown> 
   return lasting(body, async () => expectScope("delegate").delegate(terms));
 }
 
-/** Charges the most that something may cost to the current scope, as one call of `tool`. */
+/** Reserves the most that something can cost. It counts as one call of `tool`, by default `model`. */
 export async function reserve(
   cost: Cost,
   options: { unit?: string | undefined; tool?: string | undefined } = {},
@@ -189,7 +193,7 @@ export async function reserve(
   return new Reservation(await expectScope(tool).perform("scope.reserve", { cost, unit, tool }));
 }
 
-/** How to start `words` in a sandbox, as a delegate of the current scope that ends with it. */
+/** Prepares to run a program in a sandbox, with terms delegated from the current scope. */
 export async function command(
   words: readonly string[],
   options: CommandOptions = {},
@@ -223,7 +227,7 @@ export function within<T>(scope: Scope | undefined, work: () => T): T {
 /** Even an ended scope counts, or a task could outlive its scope and then issue itself another. */
 function expectOutside(name: string): void {
   if (current() === undefined) return;
-  throw new TypeError(`${name} was called inside a scope, which it would escape; use delegate`);
+  throw new ScopeError(`${name} was called inside a scope; use delegate to narrow that scope`);
 }
 
 async function lasting<T>(given: Body<T>[], start: () => Promise<Scope>): Promise<unknown> {

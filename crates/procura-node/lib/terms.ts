@@ -9,20 +9,21 @@ type Many<T> = T | readonly T[];
 /** A path, or a `file:` URL. A relative path starts at the current folder. */
 export type PathLike = string | URL;
 
-/** A `did:key`, an OpenSSH line, the name of a stored key or a file; or the public half of a key. */
+/** A `did:key`, an OpenSSH line, a stored key's name, a file's path, or a `Key`. */
 export type PublicKey = string | Key;
 
-/** A tool's name or a prefix such as `git_*`; or a guarded function or a `Tool`, for its name. */
-export type ToolName =
-  | string
-  | ((...args: never[]) => unknown)
-  | { readonly name: string; checkSync(args: never): unknown };
+/** A guarded function or a `Tool`. */
+export type ToolLike =
+  ((...args: never[]) => unknown) | { readonly name: string; checkSync(args: never): unknown };
+
+/** A tool's name, a prefix such as `git_*`, or the tool itself. */
+export type ToolName = string | ToolLike;
 
 export type Autonomy =
   "observe" | "recommend" | "draft" | "execute-with-approval" | "execute" | "delegate";
 
-/** Who must agree first. With no trigger, every call needs approval. */
-export interface Approval {
+/** Who must approve a call. Without a tool or a threshold, every call needs approval. */
+export interface ApprovalRule {
   approver?: Many<PublicKey>;
   /** How many of the approvers must agree; 1 by default. */
   approvals?: number;
@@ -31,11 +32,11 @@ export interface Approval {
   approveAboveCost?: Many<string>;
 }
 
-/** What an issuer grants. A delegate inherits whatever its terms do not state. */
-export interface Terms extends Approval {
-  /** A terms file, over which the other terms are laid. */
+/** What an agent may do. A sub-agent inherits whatever its terms omit. */
+export interface Terms extends ApprovalRule {
+  /** A terms file to start from. The other terms are merged over it. */
   file?: PathLike;
-  /** Takes paths as they are written, since they are meant for another machine. */
+  /** Leaves paths as they are written, for use on another machine. */
   literalPaths?: boolean;
   /** The tools, or rules for each. */
   tool?: Many<ToolName> | Record<string, ToolRules>;
@@ -74,7 +75,7 @@ export interface Terms extends Approval {
   generation?: Many<number>;
   maxAutonomy?: Autonomy;
   maxRisk?: number;
-  approval?: Many<Approval>;
+  approval?: Many<ApprovalRule>;
   require?: Many<string>;
   stop?: Many<string>;
   none?: Many<string>;
@@ -98,7 +99,7 @@ export interface Terms extends Approval {
 
 export interface ToolRules {
   args?: Record<string, Rule>;
-  /** It takes only the arguments that have rules, or only these. */
+  /** Denies any argument that has no rule, or that is not in this list. */
   closed?: boolean | readonly string[];
   definition?: string;
   /** If `false`, the entry adds rules and grants nothing. */
@@ -127,7 +128,7 @@ export interface Rule {
 export type Source =
   string | { argument: string; optional?: boolean; default?: string } | { value: string };
 
-/** What a tool does with its arguments. What is not listed is none. */
+/** What a tool does with its arguments. A fact that is left out means that it does no such thing. */
 export interface Facts {
   read?: Many<Source>;
   write?: Many<Source>;
@@ -161,8 +162,8 @@ const NAMED = new Set(["tool", "args", "label", "describe-tool"]);
 const DATA = new Set(["one-of", "none-of", "default", "value"]);
 const MAX_DEPTH = 60;
 
-/** @internal The names of the guarded functions and the `Tool`s. */
-export const toolNames = new WeakMap<object, string>();
+/** @internal The `Tool` of each guarded function. A `Tool` maps to itself. */
+export const knownTools = new WeakMap<object, { readonly name: string }>();
 
 /** @internal Terms or facts as a file has them. */
 export function table(name: string, value: unknown): unknown {
@@ -171,11 +172,11 @@ export function table(name: string, value: unknown): unknown {
 }
 
 function respell(value: unknown, path: string[], keysAreNames: boolean): unknown {
-  // As when a variable is unset. To take it for silence would drop the bound that was meant.
+  // It usually comes from an unset variable. Ignoring it would drop a limit that was intended.
   if (value === undefined) throw new TypeError(`${path.join(".")} is undefined; leave it out`);
   if (path.length > MAX_DEPTH) throw new RangeError(`${path[0]} is nested too deep`);
   if (value instanceof Key) return value.public;
-  const toolName = toolNames.get(value as object);
+  const toolName = knownTools.get(value as object)?.name;
   if (toolName !== undefined) return toolName;
   if (value instanceof Date) return timeOf(path.join("."), value);
   if (Array.isArray(value)) {

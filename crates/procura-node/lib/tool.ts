@@ -5,7 +5,7 @@ import { types } from "node:util";
 import { Encoded, attach, now } from "./native.js";
 import { current, expectScope, within } from "./scope.js";
 import type { Scope } from "./scope.js";
-import { table, toolNames } from "./terms.js";
+import { knownTools, table } from "./terms.js";
 import type { Facts } from "./terms.js";
 import { expectFunction, expectPlain, put, snapshot } from "./values.js";
 import type { Path } from "./values.js";
@@ -20,7 +20,7 @@ export interface ToolOptions extends ToolFacts {
   name?: string | undefined;
   /**
    * The names of the function's parameters, if it does not take one object. The last may be
-   * `...rest`. `null` is for one that no model chooses, such as a context, and is not checked.
+   * `...rest`. Write `null` to leave one unchecked, such as a context that no model chooses.
    */
   parameters?: readonly (string | null)[] | undefined;
 }
@@ -35,14 +35,14 @@ export type Guarded<R> = R extends AsyncGenerator
 type Unknown = (this: unknown, ...args: unknown[]) => unknown;
 type Change = [Path, string];
 
-/** A name and its facts, for deciding calls that no single function makes. */
+/** A tool's name and its facts. Use it when calls arrive as a name and an object of arguments. */
 export class Tool {
   readonly name: string;
   /** @internal The arguments in which its facts are found. */
   readonly sources: readonly string[];
   readonly #defaults: Record<string, unknown>;
 
-  /** Without facts the tool is undescribed, and passes only terms that bound no fact. */
+  /** A tool with no facts is undescribed: terms that limit resources, cost or the like deny it. */
   constructor(name: string, facts: ToolFacts = {}) {
     expectPlain("facts", facts);
     const { defaults = {}, ...rest } = facts;
@@ -50,12 +50,12 @@ export class Tool {
     const reply = now<string[]>("tool.new", { name, facts: table("facts", rest) });
     attach(this, reply);
     this.name = name;
-    toolNames.set(this, name);
+    knownTools.set(this, this);
     this.sources = reply.value;
     this.#defaults = snapshot(defaults).copy;
   }
 
-  /** Decides a call, and charges it. Act on the copy that it gives, whose paths are resolved. */
+  /** Checks a call and charges it. Returns the arguments to use, with their paths resolved. */
   check<T extends object>(args: T, scope?: Scope): Promise<T> {
     return this.checkAgain(args, undefined, scope);
   }
@@ -66,14 +66,14 @@ export class Tool {
     return changed(copy, (await scope.perform<Change[]>("scope.call", { ...input, rerun })).value);
   }
 
-  /** Like `check`, but the event loop waits for the ledger. */
+  /** Like `check`, but it blocks the event loop while it waits for the ledger. */
   checkSync<T extends object>(args: T, scope?: Scope): T {
     const { copy, input } = this.#read(args);
     const reply = now<Change[]>("scope.call", { scope: expectScope(this.name, scope), ...input });
     return changed(copy, reply.value);
   }
 
-  /** Whether the terms ask for approval of this call. It charges and records nothing. */
+  /** Whether the terms allow this call only with an approval. It charges and records nothing. */
   async needsApproval(args: object, scope: Scope | undefined = current()): Promise<boolean> {
     const { input } = this.#read(args);
     if (scope === undefined) return false;
@@ -94,8 +94,9 @@ export class Tool {
 export const guarded = new WeakMap<object, { tool: Tool; body: Unknown }>();
 
 /**
- * Guards `body`: each call is decided in the current scope, and throws `Denied` or runs on the
- * checked arguments. The result is asynchronous, so that waiting for the ledger blocks nothing.
+ * Guards `body`: each call is checked against the current scope. A denied call rejects with
+ * `Denied`, and an allowed one runs with the checked arguments. The guarded function is always
+ * asynchronous, so that waiting for the ledger does not block the event loop.
  */
 export function tool<This, Args extends unknown[], R>(
   body: (this: This, ...args: Args) => R,
@@ -118,7 +119,7 @@ export function tool(body: Unknown, options: ToolOptions = {}): Unknown {
   });
 }
 
-/** Like `tool`, for a function that must stay synchronous. The event loop waits for the ledger. */
+/** Like `tool`, for a function that must stay synchronous. Its check blocks the event loop. */
 export function toolSync<This, Args extends unknown[], R>(
   body: (this: This, ...args: Args) => R,
   options?: ToolOptions,
@@ -188,13 +189,13 @@ function guard(
   expectFunction("body", body);
   expectPlain("facts", options);
   const { name = body.name, parameters, ...facts } = options;
-  if (name === "") throw new TypeError("name is needed, since the function has none of its own");
+  if (name === "") throw new TypeError("name is required, since the function is anonymous");
   const described = new Tool(name, facts);
   const bind = parameters === undefined ? asOneObject : byPosition(parameters, described.sources);
   const wrapper = wrap(described, bind);
   Object.defineProperties(wrapper, { name: { value: body.name }, length: { value: body.length } });
   if (isGenerator(body)) Object.setPrototypeOf(wrapper, Object.getPrototypeOf(body));
-  toolNames.set(wrapper, name);
+  knownTools.set(wrapper, described);
   if (parameters === undefined) guarded.set(wrapper, { tool: described, body });
   return wrapper;
 }
@@ -215,13 +216,15 @@ function byPosition(parameters: readonly (string | null)[], sources: readonly st
   const rest = names.at(-1)?.startsWith("...") ? names.pop()?.slice(3) : undefined;
   const all = [...names, rest].filter((name) => typeof name === "string");
   if (new Set(all).size < all.length || all.some((name) => name.startsWith("..."))) {
-    throw new RangeError("parameters must differ, and only the last may start with ...");
+    throw new RangeError("parameters must be unique, and only the last may start with ...");
   }
   const stray = sources.find((name) => !all.includes(name));
   if (stray !== undefined) throw new RangeError(`parameters lacks ${stray}, which a fact names`);
   return (args) => {
     if (rest === undefined && args.length > names.length) {
-      throw new TypeError(`parameters names ${names.length} arguments, and ${args.length} came`);
+      throw new TypeError(
+        `parameters names ${names.length} arguments, but the call has ${args.length}`,
+      );
     }
     const pairs = names.flatMap((name, place) => (name === null ? [] : [[name, args[place]]]));
     if (rest !== undefined) pairs.push([rest, args.slice(names.length)]);

@@ -62,12 +62,12 @@ export function expectFunction(name: string, value: unknown): void {
   }
 }
 
-/** Refuses an unknown option, since a slip in the name of one would drop a bound in silence. */
+/** Refuses an unknown option, since a misspelled one would silently drop a limit. */
 export function known<T extends object>(options: T, ...names: (keyof T & string)[]): T {
   expectPlain("options", options);
   const stray = Object.keys(options).find((name) => !(names as string[]).includes(name));
   if (stray === undefined) return options;
-  throw new TypeError(`${JSON.stringify(stray)} is no option here; use ${names.join(", ")}`);
+  throw new TypeError(`${JSON.stringify(stray)} is not an option here; use ${names.join(", ")}`);
 }
 
 /** A URL as tools take it: a `file:` one is its path. */

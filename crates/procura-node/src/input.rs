@@ -87,7 +87,7 @@ impl Input {
             Some((_, Argument::Handle(it))) => it.thing.downcast_ref().or(it.home.as_deref()),
             _ => None,
         };
-        home.ok_or_else(|| must_be("this", "what the method was taken from"))
+        home.ok_or_else(|| must_be("this", "the object that the method belongs to"))
     }
 
     /// A secret key, or what names one.
@@ -95,7 +95,7 @@ impl Input {
         match (self.thing::<Key>("key"), self.text("key")) {
             (Ok(key), _) => Ok(key.clone()),
             (_, Ok(name)) => Ok(self.home()?.key(&name, None)?),
-            _ => Err(must_be("key", "a Key, or the name or the file of one")),
+            _ => Err(must_be("key", "a Key, a stored key's name or a key file's path")),
         }
     }
 
@@ -119,8 +119,13 @@ impl Input {
             Ok(scope) => scope.terms(&table, file, literal)?,
             Err(_) => self.home()?.terms(&table, file, literal)?,
         };
-        self.warnings.borrow_mut().extend_from_slice(terms.warnings());
+        self.warn(terms.warnings());
         Ok(terms)
+    }
+
+    /// The reply carries these to JavaScript, which emits them.
+    pub(crate) fn warn(&self, warnings: &[String]) {
+        self.warnings.borrow_mut().extend_from_slice(warnings);
     }
 
     pub(crate) fn take_warnings(&self) -> Vec<String> {

@@ -12,6 +12,8 @@ pub(crate) fn home(method: &str, input: &Input) -> Result<Option<Reply>> {
     let (text, optional) = (|name| input.text(name), |name| input.optional_text(name));
     Ok(Some(match method {
         "add_key" => home.add_key(&text("name")?, input.thing("key")?).map(nothing)?,
+        "path" => Reply::of(home.path().to_string_lossy().into_owned()),
+        "public" => Reply::of(home.public(&input.public("key")?)?),
         "pin" => pin(home, input)?,
         "unpin" => Reply::of(home.unpin(&input.public("key")?)?),
         "pins" => Reply::of(home.pins()?),

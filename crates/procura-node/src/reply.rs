@@ -98,7 +98,9 @@ impl From<Failure> for Reply {
             |kind: &str, message: &str| Object::new().with("kind", kind).with("message", message);
         let error = match failure {
             Failure::Type(message) => return Self::of(told("type", &message)),
-            Failure::Panicked => return Self::of(told("other", "Procura has a fault; report it")),
+            Failure::Panicked => {
+                return Self::of(told("other", "internal error in Procura; please report it"));
+            }
             Failure::Library(error) => error,
         };
         let kind = match error.kind() {

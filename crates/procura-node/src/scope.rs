@@ -13,6 +13,9 @@ pub(crate) fn perform(method: &str, input: &Input) -> Result<Option<Reply>> {
         "issue" => {
             let (terms, pool) = (input.terms("terms")?, input.optional_text("pool")?);
             let root = input.has("key").then(|| input.key()).transpose()?;
+            if let Some(name) = &pool {
+                input.warn(&input.home()?.pool_warnings(name, &terms)?);
+            }
             let scope = Scope::issue(input.home()?, &terms, root.as_ref(), pool.as_deref())?;
             Reply::default().keeping(scope)
         }

@@ -10,7 +10,7 @@ import type { LanguageModel, ModelMessage, ToolSet } from "ai";
 import { MockLanguageModelV3 } from "ai/test";
 import { Home, Key, current, delegate, enter, issue, tool as guardFunction } from "procura-auth";
 import type { Pending } from "procura-auth";
-import { guard, metered, pending } from "procura-auth/ai";
+import { guard, modelCost, pending } from "procura-auth/ai";
 import { z } from "zod";
 
 import { scripted, shown } from "./model.js";
@@ -25,10 +25,7 @@ const files = guard(reader, { read: { read: "path" } });
 
 /** A step reserves 0.05 USD, and costs 0.02. */
 function priced(model: MockLanguageModelV3): LanguageModel {
-  const middleware = metered({
-    reserve: "0.05 USD",
-    settle: ({ input, output }) => (input + 10 * output) / 100_000,
-  });
+  const middleware = modelCost({ most: "0.05 USD", input: 10, output: 100 });
   return wrapLanguageModel({ model, middleware });
 }
 
@@ -185,7 +182,7 @@ for (const [name, loop] of Object.entries(loops)) {
           const ask = () => pause(scripted([["read", at(".env")]]), tools);
           await (await ask()).call.approve(owner);
           const [{ answer }, model] = [await ask(), scripted("done")];
-          if (isRevoked) await new Home().revoke(key, { credential });
+          if (isRevoked) await new Home().revoke(key, credential);
           await go(model, tools, answer(true));
           return [shown(model).join(), await spent()];
         }),
@@ -277,7 +274,27 @@ test("what cannot be guarded is refused", () => {
   const outputSchema = z.string();
   assert.throws(() => guard({ ask: tool({ inputSchema, outputSchema }) }), /tools\.ask/);
   assert.throws(() => guard(reader, { reed: {} } as never), /facts\.reed/);
-  assert.throws(() => metered({ reserve: "1 USD" } as never), /^TypeError: settle/);
+});
+
+test("a model's price is checked at once", () => {
+  const good = { most: "1 USD", input: 0, output: 1 };
+  modelCost(good);
+  const slips = { most: [1, "1"], input: [undefined, -1], output: [NaN, "1"], price: [() => 1, 1] };
+  for (const [name, values] of Object.entries(slips)) {
+    for (const value of values) {
+      assert.throws(() => modelCost({ ...good, [name]: value }), RegExp(`^TypeError: ${name}`));
+    }
+  }
+});
+
+test("floating-point noise does not round a cost up", async () => {
+  // As floats, 0.07 times the 100 output tokens is 7.000000000000001.
+  const middleware = modelCost({ most: "1 USD", input: 0, output: 0.07 });
+  await issue({ all: true, budget: "1 USD" }, async () => {
+    const model = wrapLanguageModel({ model: scripted("done"), middleware });
+    await generateText({ model, prompt: "go" });
+    assert.equal(await spent(), "0.000007 USD");
+  });
 });
 
 /** A model whose provider answers with this HTTP status. */
@@ -297,7 +314,7 @@ test("a request that the provider turned away costs nothing, and any other failu
 });
 
 test("a cost above the reservation is charged, even where the budget has no room", async () => {
-  const middleware = metered({ reserve: "0.01 USD", settle: () => "2 USD" });
+  const middleware = modelCost({ most: "0.01 USD", price: () => "2 USD" });
   const model = wrapLanguageModel({ model: scripted("done"), middleware });
   await issue({ all: true, budget: "1 USD" }, async () => {
     assert.equal((await generateText({ model, prompt: "go" })).text, "done");
@@ -307,12 +324,12 @@ test("a cost above the reservation is charged, even where the budget has no room
 });
 
 test("a cost that cannot be settled keeps the answer, and is warned of", async () => {
-  const middleware = metered({ reserve: "0.01 USD", settle: () => "0.02 EUR" });
+  const middleware = modelCost({ most: "0.01 USD", price: () => "0.02 EUR" });
   const model = wrapLanguageModel({ model: scripted("done"), middleware });
   await issue({ all: true, budget: "1 USD" }, async () => {
     const warned = once(process, "warning");
     assert.equal((await generateText({ model, prompt: "go" })).text, "done");
-    assert.match(String(await warned), /0\.01 USD stands/);
+    assert.match(String(await warned), /0\.01 USD stays charged/);
   });
 });
 
@@ -328,7 +345,10 @@ test("the author is warned when no call can pass", async () => {
     process.off("warning", note);
     return said.join() || shown(model).join();
   }
-  assert.match(await outcome(), /^there is no scope/);
-  assert.match(await issue({ all: true }, outcome), /^work cannot have its terms.*`depth` of 1/);
+  assert.match(await outcome(), /^no scope is active/);
+  assert.match(
+    await issue({ all: true }, outcome),
+    /^work is denied, since its terms.*`depth` of 1/,
+  );
   assert.equal(await issue({ all: true, depth: 1 }, outcome), "text: worked");
 });

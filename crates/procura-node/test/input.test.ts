@@ -7,7 +7,7 @@ import { pathToFileURL } from "node:url";
 import { inspect as show } from "node:util";
 import { serialize } from "node:v8";
 
-import { Agent, Home, Key, ProcuraError, Tool } from "procura-auth";
+import { Agent, Home, Key, ProcuraError, ScopeError, Tool } from "procura-auth";
 import { command, delegate, enter, inspect, issue, reserve, tool } from "procura-auth";
 
 import { app, folder, hire } from "./support.js";
@@ -18,7 +18,7 @@ const body = () => 1;
 test("bad input is a TypeError or a RangeError that names the argument", async () => {
   const [home, { agent, key }] = [new Home(), await hire({ all: true })];
   const within = (work: () => unknown) => () => issue({ all: true, depth: 1 }, work);
-  const cases: [() => unknown, ErrorConstructor, RegExp][] = [
+  const cases: [() => unknown, { name: string }, RegExp][] = [
     [() => issue(wrong(null)), TypeError, /^terms/],
     [() => issue({}), RangeError, /^terms/],
     [() => issue({ all: true }, wrong(undefined)), TypeError, /^body/],
@@ -33,7 +33,7 @@ test("bad input is a TypeError or a RangeError that names the argument", async (
     [() => issue({ all: true, key: wrong({}) }), TypeError, /^key/],
     [() => issue({ all: true, home, ledger: "memory" }), TypeError, /^ledger/],
     [() => issue({ all: true, approver: key, ledger: "memory" }), RangeError, /^ledger/],
-    [within(() => issue({ all: true })), TypeError, /use delegate/],
+    [within(() => issue({ all: true })), ScopeError, /use delegate/],
     [within(() => reserve(1)), RangeError, /^cost/],
     [within(() => reserve("-1 USD")), RangeError, /^cost/],
     [within(() => command(wrong("ls -l"))), TypeError, /^words/],
@@ -50,6 +50,7 @@ test("bad input is a TypeError or a RangeError that names the argument", async (
     [() => agent.call("shop", "pay", { at: new Map() }), TypeError, /^arguments\.at/],
     [() => agent.seal("x", { topic: "news", sequence: 1.5 }), TypeError, /^sequence/],
     [() => home.verify(agent.credential, wrong({ ofer: "" })), TypeError, /ofer/],
+    [() => home.gate("shop", [body]), TypeError, /^tools\.0 must be a guarded function/],
     [() => home.pin("nobody"), RangeError, /^key/],
   ];
   for (const [work, kind, message] of cases) {
@@ -78,7 +79,7 @@ test("no value in any place ends in anything but a documented error", async () =
         tried++;
         await (async () => method.call(receiver, first, other, other))().catch((error: Error) => {
           const known = [TypeError, RangeError, ProcuraError].some((it) => error instanceof it);
-          assert.ok(known && !/has a fault|reinstall/.test(error.message), `${name}: ${error}`);
+          assert.ok(known && !/internal error|reinstall/.test(error.message), `${name}: ${error}`);
         });
       }
     }

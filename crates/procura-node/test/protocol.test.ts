@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { test } from "node:test";
 
-import { Agent, Home, Key } from "procura-auth";
+import { Agent, Home, Key, NeedsApproval, Tool, tool } from "procura-auth";
 
 import { PROCURA, app, denied, folder, hire, procura, run } from "./support.js";
 
@@ -32,9 +32,41 @@ test("a signed call is decided once, within its budget", async () => {
 test("a dry run answers as a call would", async () => {
   const { agent } = await hire({ tool: "refund", maxCost: "10 USD" });
   const check = (amount: number) =>
-    home.check(agent.credential, "refund", { amount }, { facts: shop.refund });
+    home.check(agent.credential, new Tool("refund", shop.refund), { amount });
   assert.equal((await check(10)).decision, "allow");
   await denied("not_granted", check(11));
+});
+
+test("a gate takes the facts of guarded functions", async () => {
+  const { agent } = await hire({ tool: "refund", maxCost: "10 USD" });
+  const gate = await home.gate("shop", [tool(() => 1, { name: "refund", ...shop.refund })]);
+  const refund = async (amount: number) =>
+    gate.decide(await agent.call("shop", "refund", { amount }));
+  await refund(10);
+  await denied("not_granted", refund(11));
+});
+
+test("a call is approved or dismissed through its error, unless it was a dry run", async () => {
+  const owner = Key.generate();
+  const [{ agent }, gate] = [await hire({ tool: "ship", approver: owner }), await home.gate("ci")];
+  const ship = async () => gate.decide(await agent.call("ci", "ship"));
+  async function waits(work: Promise<unknown>): Promise<NeedsApproval> {
+    const error = await denied("needs_approval", work);
+    assert.ok(error instanceof NeedsApproval);
+    return error;
+  }
+  const dry = await waits(home.check(agent.credential, "ship"));
+  await assert.rejects(dry.approve(owner), /no waiting call/);
+  assert.equal(await (await waits(ship())).dismiss(), true);
+  assert.equal(await (await waits(ship())).approve(owner), true);
+  await ship();
+});
+
+test("a home knows its folder and its stored keys", async () => {
+  const [path, key] = [join(folder(), "home"), Key.generate()];
+  const other = new Home({ path });
+  await other.addKey("mine", key);
+  assert.deepEqual([other.path, await other.public("mine")], [path, key.public]);
 });
 
 test("nothing verifies without its pin, and a ceiling binds", async () => {

@@ -45,6 +45,12 @@ test("a missing path gets a warning", async () => {
   assert.match(String((await warned)[0]), /^ProcuraWarning: .*\.evn does not exist/);
 });
 
+test("only a start that raises a pool's limit gets a warning", async () => {
+  const warned = once(process, "warning");
+  for (const maxCalls of [5, 5, 4, 9]) await issue({ all: true, maxCalls, pool: "team" }, body);
+  assert.match(String((await warned)[0]), /^ProcuraWarning: .* max-calls from 4 to 9/);
+});
+
 test("a remedy is spelled as TypeScript takes it", async () => {
   await assert.rejects(issue({ all: true, maxCals: 1 } as Terms), /did you mean "maxCalls"/);
   const positional = tool((path: string) => path, { name: "positional" });

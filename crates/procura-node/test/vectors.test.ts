@@ -5,8 +5,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 
-import { Denied, Home, Key, checkSignature, inspect } from "procura-auth";
+import { Denied, Home, Key, inspect } from "procura-auth";
 
+import { now } from "../node_modules/procura-auth/dist/native.js";
 import { PROJECT, folder } from "./support.js";
 
 interface Vector {
@@ -68,7 +69,8 @@ async function judge(home: Home, { kind, text }: Vector, before?: string): Promi
       return home.audit(before === undefined ? [text] : [before, text]);
     default:
       assert.ok(["call", "handover"].includes(kind), kind);
-      return checkSignature(text);
+      // No method takes a bare call or a handover.
+      return now("check_signature", { text });
   }
 }
 

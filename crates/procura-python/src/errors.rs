@@ -15,7 +15,7 @@ pub(crate) fn run<T: Send>(
 ) -> PyResult<T> {
     match py.detach(|| panic::catch_unwind(AssertUnwindSafe(|| fork::hold(work)))) {
         Ok(result) => result.map_err(|error| exception(py, &error)),
-        Err(_) => Err(PyRuntimeError::new_err("a fault in Procura stopped this; please report it")),
+        Err(_) => Err(PyRuntimeError::new_err("internal error in Procura; please report it")),
     }
 }
 

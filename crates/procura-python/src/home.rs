@@ -58,14 +58,23 @@ impl Home {
         run(py, || self.0.public(key))
     }
 
+    /// Terms for a delegation are read against the `parent` scope, for their warnings.
     fn terms(
         &self,
         py: Python<'_>,
         table: Json,
         file: Option<PathBuf>,
         literal_paths: bool,
+        parent: Option<&Scope>,
     ) -> PyResult<Terms> {
-        run(py, || self.0.terms(&table.0, file.as_deref(), literal_paths).map(Terms))
+        run(py, || match parent {
+            Some(scope) => scope.0.terms(&table.0, file.as_deref(), literal_paths).map(Terms),
+            None => self.0.terms(&table.0, file.as_deref(), literal_paths).map(Terms),
+        })
+    }
+
+    fn pool_warnings(&self, py: Python<'_>, name: &str, terms: &Terms) -> PyResult<Vec<String>> {
+        run(py, || self.0.pool_warnings(name, &terms.0))
     }
 
     fn issue_scope(

@@ -1,5 +1,3 @@
-use std::path::PathBuf;
-
 use procura_bindings as bindings;
 use pyo3::prelude::*;
 
@@ -40,16 +38,6 @@ impl Terms {
 
 #[pymethods]
 impl Scope {
-    fn terms(
-        &self,
-        py: Python<'_>,
-        table: Json,
-        file: Option<PathBuf>,
-        literal_paths: bool,
-    ) -> PyResult<Terms> {
-        run(py, || self.0.terms(&table.0, file.as_deref(), literal_paths).map(Terms))
-    }
-
     fn delegate(&self, py: Python<'_>, terms: &Terms) -> PyResult<Self> {
         run(py, || self.0.delegate(&terms.0).map(Self))
     }

@@ -34,7 +34,7 @@ ODD: list[dict[str, Any]] = [
 FAILURES = [(400, "0 USD"), (429, "0 USD"), (408, "1 USD"), (500, "1 USD")]
 
 # A model call reserves 1 USD, and these tokens settle it at 0.45.
-PRICES: dict[str, Any] = {"most": 1, "input": "3", "output": Decimal(15)}
+PRICES: dict[str, Any] = {"most": "1 USD", "input": "3", "output": Decimal(15)}
 TOKENS = {"input_tokens": 100_000, "output_tokens": 10_000}
 
 

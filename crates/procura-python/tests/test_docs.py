@@ -22,7 +22,7 @@ for example in sys.stdin.read().split("\\0"):
 """
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "crates/procura-python/README.md"])
 def test_the_examples_run_as_they_say(page: str, app: Path) -> None:
     for name in ("README.md", "docs/gate.md"):
         (app / name).touch()

@@ -14,6 +14,7 @@ import pydantic
 import pytest
 
 import procura
+from procura._tool import tool_of
 from support import denied, read_file, read_later
 
 pytestmark = pytest.mark.usefixtures("app")
@@ -169,9 +170,9 @@ def test_a_function_keeps_its_kind_and_its_signature(guarded: Any) -> None:
     ]
     assert [probe(guarded) for probe in probes] == [probe(bare) for probe in probes]
     assert pickle.loads(pickle.dumps(guarded)) is guarded
-    tool = procura.tool_of(functools.wraps(guarded)(lambda: None))
+    tool = tool_of(functools.wraps(guarded)(lambda: None))
     assert tool is not None
-    assert (tool.name, procura.tool_of(bare)) == (bare.__name__, None)
+    assert (tool.name, tool_of(bare)) == (bare.__name__, None)
 
 
 def test_a_generator_is_one_call_and_takes_what_is_sent_or_thrown() -> None:

@@ -68,7 +68,7 @@ def agent(story: Story) -> procura.Agent:
     command("trust", "add", "root")
     file = story.app / "agent.cred"
     command("issue", "--key", "root", "--to", "agent", "--tool", "*", "--out", str(file))
-    return procura.Agent(file.read_text(), procura.Key.load("agent"))
+    return procura.Agent(file.read_text(), procura.Home().key("agent"))
 
 
 def manual_rows() -> list[list[str]]:

@@ -276,7 +276,7 @@ def test_only_a_request_that_is_turned_away_is_free(
     def fail() -> AIMessage:
         raise ProviderError
 
-    guard = Guard(model_cost=ModelCost(most=1, input=1, output=1))
+    guard = Guard(model_cost=ModelCost(most="1 USD", input=1, output=1))
     with story.issue() as scope:
         with pytest.raises(ProviderError):
             run(create_agent(Model(messages=iter(fail, None)), middleware=[guard]), GO)
@@ -284,9 +284,9 @@ def test_only_a_request_that_is_turned_away_is_free(
 
 
 def test_the_author_is_warned_when_no_call_can_pass(story: Story, run: Run) -> None:
-    with pytest.warns(procura.TermsWarning, match="inside `issue`"):
+    with pytest.warns(procura.ProcuraWarning, match="inside `issue`"):
         run(agent(story.tools, BUY), GO)
-    with procura.issue(all=True), pytest.warns(procura.TermsWarning, match="`depth` of 1"):
+    with procura.issue(all=True), pytest.warns(procura.ProcuraWarning, match="`depth` of 1"):
         run(agent(story.tools, BUY, guard=Guard({"max_calls": 1})), GO)
 
 

@@ -27,7 +27,7 @@ def test_details_last_thirty_days_unless_told_otherwise(
     setting: str, days_ago: int, is_kept: bool, monkeypatch: pytest.MonkeyPatch
 ) -> None:
     monkeypatch.setenv("PROCURA_KEEP_DETAILS", setting)
-    then = procura.Home().at(datetime.now().astimezone() - timedelta(days=days_ago))
+    then = procura.Home(at=datetime.now().astimezone() - timedelta(days=days_ago))
     root, key = procura.Key.generate(), procura.Key.generate()
     then.pin(root)
     with procura.enter(then.issue(root, key, read="."), key, home=then):

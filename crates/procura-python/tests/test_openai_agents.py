@@ -292,7 +292,7 @@ def test_model_calls_draw_on_the_budget_when_streamed_too(story: Story) -> None:
         asyncio.run(stream(agent(story.tools, BUY, model_cost=cost)))
         assert spent(scope)["budget"] == "3.35 USD"
         with pytest.raises(procura.Denied, match="budget"):
-            run(agent([], model_cost=ModelCost(**{**PRICES, "most": 2})))
+            run(agent([], model_cost=ModelCost(**{**PRICES, "most": "2 USD"})))
 
 
 def test_a_worker_that_cannot_pay_for_its_model_does_not_end_the_planner(story: Story) -> None:

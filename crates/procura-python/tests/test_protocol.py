@@ -1,5 +1,6 @@
 """Agents in separate processes."""
 
+import asyncio
 import copy
 import json
 import pickle
@@ -12,7 +13,7 @@ from typing import Any
 import pytest
 
 import procura
-from procura import Agent, Gate, Home, Key
+from procura import Agent, Gate, Home, Key, _native
 from support import REPOSITORY, cli, denied, read_file
 
 pytestmark = pytest.mark.usefixtures("app")
@@ -41,18 +42,18 @@ def test_a_secret_key_has_no_form(home: Home) -> None:
 def test_keys_are_shared_with_the_command(home: Home, tmp_path: Path) -> None:
     home.add_key("worker", WORKER)
     assert WORKER.public in str(cli("key", "show", "worker"))
-    assert Key.load("worker").public == home.public("worker") == WORKER.public
+    assert home.key("worker").public == home.public("worker") == WORKER.public
     with pytest.raises(ValueError, match=r"name: .*never overwritten"):
         home.add_key("worker", HELPER)
 
     file = tmp_path / "id"
     subprocess.run(["ssh-keygen", "-qt", "ed25519", "-N", "open up", "-f", file], check=True)
-    assert Key.load(file, "open up").public == home.public(file.with_suffix(".pub"))
+    assert home.key(file, passphrase="open up").public == home.public(file.with_suffix(".pub"))
     for wrong in (None, "shut"):
         with pytest.raises(ValueError, match=r"key: .*passphrase"):
-            Key.load(file, wrong)
+            home.key(file, passphrase=wrong)
     with pytest.raises(ValueError, match="secret key itself") as caught:
-        Key.load(file.read_text())
+        home.key(file.read_text())
     assert file.read_text().splitlines()[1] not in str(caught.value)
 
 
@@ -139,14 +140,14 @@ def test_a_service_is_asked_for_a_credential(home: Home, app: Path) -> None:
         try:
             found = (re.search(r"127\.0\.0\.1:\d+", line) for line in service.stdout or ())
             url = f"http://{next(filter(None, found))[0]}"
-            credential = home.ask(url, WORKER, ROOT, tool=["search", "delete"])
+            credential = home.ask(WORKER, url, ROOT, tool=["search", "delete"])
             with denied("not_granted", "the service refused"):
-                home.ask(url, WORKER, ROOT, tool="delete")
+                home.ask(WORKER, url, ROOT, tool="delete")
         finally:
             service.terminate()
     assert home.verify(credential)["effective"]["tool"] == ["search"]
     with pytest.raises(ValueError, match="url: "):
-        home.ask("ftp://127.0.0.1", WORKER, ROOT, tool="search")
+        home.ask(WORKER, "ftp://127.0.0.1", ROOT, tool="search")
 
 
 def test_a_revocation_travels_between_ledgers(home: Home) -> None:
@@ -170,9 +171,20 @@ def test_an_envelope_is_opened_once_by_whom_it_is_for(home: Home) -> None:
         home.open(letter, to=ROOT)
     opened = home.open(letter, to=HELPER, max_age=timedelta(hours=1))
     assert (opened.payload, opened.sender, opened.sequence) == (b"\0hi", WORKER.public, 7)
+    assert opened.credential == home.verify(agent.credential)["id"]
     with denied("replayed"):
         home.open(letter, to=HELPER)
     assert [home.open(news, topic="news", subscriber=it).payload for it in "ab"] == [b"all"] * 2
+
+
+def test_a_gate_takes_a_profile_and_settles(home: Home) -> None:
+    agent = Agent(home.issue(ROOT, WORKER, tool="pay", budget="5 USD"), WORKER)
+    gate = Gate("shop", {"pay": {"cost": "4 USD"}}, home=home)
+    allowed = gate.decide(agent.call("shop", "pay"), reserve=True)
+    with denied("limit_reached"):
+        gate.decide(agent.call("shop", "pay"))
+    asyncio.run(gate.asettle(allowed["call"], "1 USD"))
+    gate.decide(agent.call("shop", "pay"))
 
 
 def test_bad_input_names_the_argument(home: Home) -> None:
@@ -229,7 +241,7 @@ def test_each_vector_gets_its_verdict(tmp_path: Path) -> None:
             case "receipt" | "mark", _:
                 return home.audit([text] if before is None else [before, text])
         assert kind in ("call", "handover")
-        procura.check_signature(text)
+        _native.check_signature(text)  # No method takes these two kinds by themselves.
         return None
 
     def key_in(text: str, find: Any) -> Key:
@@ -240,7 +252,7 @@ def test_each_vector_gets_its_verdict(tmp_path: Path) -> None:
 
     verdicts = {}
     for number, vector in enumerate(file["vectors"]):
-        home = Home(tmp_path / str(number), ledger="memory").at(file["now"])
+        home = Home(tmp_path / str(number), ledger="memory", at=file["now"])
         home.pin(file["pinned for issue"])
         home.pin(file["pinned for receipts"], "receipts")
         try:

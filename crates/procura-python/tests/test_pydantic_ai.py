@@ -199,7 +199,7 @@ def test_only_a_request_that_is_turned_away_is_free(story: Story, status: int, c
     def fail(*_: object) -> ModelResponse:
         raise ModelHTTPError(status, "scripted")
 
-    guard = Guard(model_cost=ModelCost(most=1, input=1, output=1))
+    guard = Guard(model_cost=ModelCost(most="1 USD", input=1, output=1))
     with story.issue() as scope:
         with pytest.raises(ModelHTTPError):
             Agent(FunctionModel(fail), capabilities=[guard]).run_sync("go")
@@ -208,7 +208,7 @@ def test_only_a_request_that_is_turned_away_is_free(story: Story, status: int, c
 
 def test_a_streamed_model_call_is_settled_too(story: Story) -> None:
     streamer = Agent(
-        TestModel(), capabilities=[Guard(model_cost=ModelCost(most=1, input=0, output=1000))]
+        TestModel(), capabilities=[Guard(model_cost=ModelCost(most="1 USD", input=0, output=1000))]
     )
 
     async def stream() -> int:
@@ -222,7 +222,7 @@ def test_a_streamed_model_call_is_settled_too(story: Story) -> None:
 
 
 def test_a_model_call_that_costs_more_than_was_reserved_is_charged_the_rest(story: Story) -> None:
-    guard = Guard(model_cost=ModelCost(**{**PRICES, "most": 0.25}))
+    guard = Guard(model_cost=ModelCost(**{**PRICES, "most": "0.25 USD"}))
     with story.issue(budget="0.8 USD") as scope:
         agent([], guard=guard).run_sync("go")
         assert spent(scope)["budget"] == "0.45 USD"
@@ -235,7 +235,13 @@ def test_a_model_call_that_costs_more_than_was_reserved_is_charged_the_rest(stor
 @pytest.mark.parametrize("price", ["3 USD", -1, float("nan"), None])
 def test_a_bad_price_names_its_argument(price: Any) -> None:
     with pytest.raises(ValueError, match=r"^output: "):
-        ModelCost(most=1, input=1, output=price)
+        ModelCost(most="1 USD", input=1, output=price)
+
+
+@pytest.mark.parametrize("most", [1, "1", "-1 USD", "USD 1", None])
+def test_the_most_needs_an_amount_and_a_unit(most: Any) -> None:
+    with pytest.raises(ValueError, match=r"^most: "):
+        ModelCost(most=most, input=1, output=1)
 
 
 def test_the_schema_is_unchanged(story: Story) -> None:

@@ -240,7 +240,7 @@ def test_times_may_be_given_as_such() -> None:
 
 
 def test_terms_that_bind_nothing_warn_at_the_callers_line() -> None:
-    with pytest.warns(procura.TermsWarning, match=r"delete_\*") as caught:
+    with pytest.warns(procura.ProcuraWarning, match=r"delete_\*") as caught:
         procura.issue(all=True, forbid="delete_.*")
     assert caught[0].filename == __file__
 

@@ -55,14 +55,14 @@ def test_a_missing_path_gets_a_warning_and_a_real_one_none() -> None:
     Path("[id]").mkdir()
     Path("[id]/.env").touch()
     for missing, real in zip(places("[id]/.evn"), places("[id]/.env"), strict=True):
-        with pytest.warns(procura.TermsWarning, match=r"\.evn does not exist"):
+        with pytest.warns(procura.ProcuraWarning, match=r"\.evn does not exist"):
             procura.issue(missing)
         procura.issue(real)
 
 
 def test_another_machines_paths_are_not_looked_for() -> None:
     procura.issue(all=True, except_="/no/such", literal_paths=True)
-    with pytest.warns(procura.TermsWarning, match="taken literally"):
+    with pytest.warns(procura.ProcuraWarning, match="taken literally"):
         procura.issue(all=True, except_="/no/*", literal_paths=True)
 
 
@@ -141,3 +141,12 @@ def test_a_sandbox_gets_variables_by_name() -> None:
             procura.command(["env"], env={"FOO": "1"})
         program.env["FOO"] = "1"
         assert b"FOO=1" in program.run(stdout=subprocess.PIPE).stdout
+
+
+def test_a_start_that_raises_a_pools_limit_is_warned_of() -> None:
+    for calls in (5, 5, 4):
+        with procura.issue(all=True, max_calls=calls, pool="team"):
+            pass
+    with pytest.warns(procura.ProcuraWarning, match=" max-calls from 4 to 9") as caught:
+        procura.issue(all=True, max_calls=9, pool="team")
+    assert [each.filename for each in caught] == [__file__]

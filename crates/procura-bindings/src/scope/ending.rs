@@ -13,7 +13,8 @@ use crate::error::Result;
 use crate::trust::{Revocation, Target};
 use crate::{fork, store};
 
-const ENDED: &str = "the scope has ended, and allows nothing; finish the work before leaving it";
+const ENDED: &str = "the scope has ended, so nothing is allowed; finish or await all calls before \
+                     leaving the scope";
 
 #[derive(Debug)]
 pub(crate) struct Life {

@@ -33,8 +33,8 @@ pub struct Rerun(Arc<Mutex<Option<Continuation>>>);
 
 /// The denial of `action` where no scope is current.
 pub fn outside_any_scope(action: &str) -> Error {
-    let message = "there is no scope here, so nothing is allowed; run this inside `issue`, and \
-                   take the scope along to another thread";
+    let message = "no scope is active, so nothing is allowed; make the call inside `issue`, and in \
+                   a new thread also inside `scope.use`";
     Error::from(Reason::new(Code::NotGranted, message)).about(action, None)
 }
 
@@ -54,7 +54,7 @@ impl Scope {
             }
             None => expect_grant(&terms.terms, home)?,
         }
-        let gate = home.gate(&audience_in(&terms.terms))?;
+        let gate = home.gate(&audience_in(&terms.terms, AUDIENCE))?;
         let program = Vec::from_iter(env::args_os().map(|word| word.to_string_lossy().into()));
         let terms = terms.terms.clone();
         let authority = match root {
@@ -69,7 +69,7 @@ impl Scope {
     pub fn enter(home: &Home, agent: &Agent, audience: Option<&str>) -> Result<Self> {
         let (key, credential) = (agent.signer().key(), agent.signer().credential());
         let held = credential.unverified_caveats()?.effective().caveats().clone().into();
-        let gate = home.gate(&audience.map_or_else(|| audience_in(&held), Into::into))?;
+        let gate = home.gate(&audience.map_or_else(|| audience_in(&held, AUDIENCE), Into::into))?;
         let agent = cert::Agent::new(Box::new(key.clone()) as _, credential.clone())?;
         Self::begin(
             home,
@@ -225,13 +225,14 @@ fn protecting<const N: usize>(home: &Home, files: [&Option<PathBuf>; N]) -> Proc
     files.into_iter().flatten().fold(home.procura.clone(), Procura::protect)
 }
 
-fn audience_in(terms: &caveats::Terms) -> String {
+/// The first audience that `terms` name.
+pub(crate) fn audience_in(terms: &caveats::Terms, default: &str) -> String {
     let table = terms.to_value();
     let named = table.get("audience").and_then(|all| all.as_list()?.first()?.as_str());
-    named.unwrap_or(AUDIENCE).into()
+    named.unwrap_or(default).into()
 }
 
-/// A root has nothing to inherit, so limits alone are a slip.
+/// A root has nothing to inherit, so terms that have only limits are a mistake.
 pub(crate) fn expect_grant(terms: &caveats::Terms, home: &Home) -> Result<()> {
     match terms.for_root(home.now()) {
         Err(caveats::Error::RootGrantsNothing) => Err(Error::value(

@@ -1,4 +1,4 @@
-//! Why a scope cannot pass terms on, said to the author of the `issue` above it.
+//! Messages that tell a program's author why a scope cannot delegate, and what to add to `issue`.
 
 use std::fmt::Display;
 
@@ -22,8 +22,8 @@ impl Scope {
         let lacking = error.widens(Dimension::Resources).then(|| self.first_lacking(terms));
         lacking.flatten().map_or(error, |(kind, item)| {
             let problem = format_args!(
-                "this scope cannot pass on `{kind}` of {item}, which it does not have; name only \
-                 what it has, or add that to the terms above it"
+                "this scope cannot delegate `{kind}` of {item}, which it does not have; delegate \
+                 less, or add it to this scope's own terms"
             );
             self.widening(Dimension::Resources, problem)
         })
@@ -36,8 +36,8 @@ impl Scope {
         }
         let words = Value::from(command.to_string());
         let problem = format_args!(
-            "this scope may not run {words}, so neither may its sandbox; add that to `exec` in the \
-             terms of `issue`, with the program spelled as it is here"
+            "this scope may not run {words}, so neither may its sandbox; add the command to `exec` in \
+             the terms of `issue`, with the program spelled as it is here"
         );
         Err(self.widening(Dimension::Resources, problem))
     }

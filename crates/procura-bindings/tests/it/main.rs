@@ -71,3 +71,28 @@ fn a_scope_keeps_details() {
     let (latest, _) = procura.log().unwrap().recent(&Filter::new(), 1).unwrap();
     assert_eq!(latest.first().unwrap().detail().unwrap().name(), Some("buyer"));
 }
+
+#[test]
+fn only_a_start_that_widens_a_pool_is_warned_of() {
+    let folder = tempfile::tempdir().unwrap();
+    let home = Home::new(Some(&folder.path().join("home")), None).unwrap();
+    let terms = |calls: u32| {
+        home.terms(&json(&format!(r#"{{"tool": "a", "max-calls": {calls}}}"#)), None, false)
+            .unwrap()
+    };
+    let warnings = |calls| home.pool_warnings("team", &terms(calls)).unwrap();
+    assert!(warnings(5).is_empty());
+    Scope::issue(&home, &terms(5), None, Some("team")).unwrap();
+    assert_eq!([4, 5, 6].map(|calls| warnings(calls).len()), [0, 0, 1]);
+    assert!(warnings(6).concat().contains(" max-calls from 5 to 6"));
+}
+
+/// The remedies are found by the gate's exact words, so this fails if those change.
+#[test]
+fn a_denial_has_a_remedy_for_the_programs_author() {
+    let (_folder, scope) = issue(r#"{"read": "/srv"}"#);
+    for (facts, remedy) in [("{}", "or `harmless`"), (r#"{"cost": "1 USD"}"#, "add `all`")] {
+        let denial = scope.call(&Tool::new("buy", &json(facts)).unwrap(), &json("{}")).unwrap_err();
+        assert!(denial.to_string().contains(remedy), "{denial}");
+    }
+}

@@ -10,7 +10,9 @@
         with procura.delegate(read="/srv/app/docs"):
             read_file("/srv/app/.env")  # raises procura.Denied
 
-This guards against what a model chooses to call, and not against other code in the process.
+Procura checks the calls that a model chooses. It does not restrict other code in the process.
+
+Only the names in `__all__`, and those of the adapter modules, are the public API.
 """
 
 import os as _os
@@ -21,14 +23,14 @@ from ._context import current
 from ._errors import Denied, Error, Malformed, NeedsApproval, Pending, Reason, ScopeError
 from ._gate import Gate
 from ._guard import tool
-from ._home import Home, Opened, check_signature, inspect
+from ._home import Home, Opened, inspect
 from ._key import Key
 from ._native import __version__
 from ._reservation import Reservation, reserve
 from ._sandbox import Command, command
 from ._scope import Scope, delegate, enter, issue
-from ._terms import TermsWarning
-from ._tool import Tool, tool_of
+from ._terms import ProcuraWarning
+from ._tool import Tool
 
 __all__ = [
     "Agent",
@@ -42,14 +44,13 @@ __all__ = [
     "NeedsApproval",
     "Opened",
     "Pending",
+    "ProcuraWarning",
     "Reason",
     "Reservation",
     "Scope",
     "ScopeError",
-    "TermsWarning",
     "Tool",
     "__version__",
-    "check_signature",
     "command",
     "current",
     "delegate",
@@ -58,7 +59,6 @@ __all__ = [
     "issue",
     "reserve",
     "tool",
-    "tool_of",
 ]
 
 _os.register_at_fork(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,9 +14,7 @@ from ._errors import Denied, NeedsApproval
 from ._given import texts
 from ._scope import Scope
 from ._terms import Terms, warn
-from ._tool import Tool, tool_of
-
-Profile = Mapping[str, Mapping[str, Any]]
+from ._tool import Profile, Tool, tool_of, tools_in
 
 
 @dataclass
@@ -60,7 +58,7 @@ class Adapter:
     def describe(
         self, name: str, function: object, *, harmless: bool = False
     ) -> tuple[Tool | None, bool]:
-        """The tool that a call is decided as, and whether the adapter has to ask for that."""
+        """The tool that a call is decided as, and whether the adapter must check it itself."""
         if own := tool_of(function):
             return own, False
         if name in self._unchecked:
@@ -73,15 +71,15 @@ class Adapter:
         for name in names:
             if name not in self._unchecked:
                 raise ValueError(
-                    f"the tool {name!r} runs where Procura cannot decide its calls; "
-                    f"remove it, or let it go unchecked with unchecked=[{name!r}]"
+                    f"the tool {name!r} runs outside this process, so Procura cannot check it; "
+                    f"remove it, or allow it with unchecked=[{name!r}]"
                 )
 
     def attempt(self, call: Hashable, tool: Tool | None) -> Attempt:
         """The attempt that was paused under the id `call`, or else a new one."""
         run = self._run()
         if run is None and tool is not None:
-            warn("there is no scope, so every tool call is denied; run the agent inside `issue`")
+            warn("no scope is active, so every tool call is denied; run the agent inside `issue`")
         paused = run.paused.pop(call, None) if run else None
         attempt = paused or Attempt(tool, self._contexts)
         attempt.tool = tool
@@ -107,20 +105,10 @@ class Adapter:
         try:
             return outer if self._terms is None else outer.delegate(self._terms)
         except Denied as denial:
-            # The model is told too, but only the program's author can mend this.
+            # The model is told too, but only the program's author can fix this.
             if any(reason.code == "widens" for reason in denial.reasons):
-                warn(f"this agent cannot have its terms, so every tool call is denied: {denial}")
+                warn(f"this agent's terms cannot be delegated, so its calls are denied: {denial}")
             raise
-
-
-def tools_in(profile: Profile | None) -> list[Tool]:
-    """The tools of a `profile=` argument."""
-    entries = {} if profile is None else profile
-    if not isinstance(entries, Mapping) or not all(
-        isinstance(e, Mapping) for e in entries.values()
-    ):
-        raise TypeError("profile: give each tool's facts by its name, as {'cat': {'read': 'path'}}")
-    return [Tool(name, **facts) for name, facts in entries.items()]
 
 
 def question(denial: NeedsApproval) -> dict[str, Any]:
@@ -130,7 +118,7 @@ def question(denial: NeedsApproval) -> dict[str, Any]:
 
 @contextmanager
 def as_denial() -> Iterator[None]:
-    """Arguments that a model wrote and that cannot be read are its error, not the program's."""
+    """Turns unreadable arguments into a denial, since the model wrote them."""
     try:
         yield
     except Denied:

@@ -1,4 +1,4 @@
-"""An agent that speaks to other processes."""
+"""An agent that signs calls and messages for other processes."""
 
 from __future__ import annotations
 
@@ -13,7 +13,13 @@ from ._terms import Terms
 
 
 class Agent:
-    """A credential, as text or the `Path` of its file, together with the key that holds it."""
+    """A credential together with its holder's secret key.
+
+    Args:
+        credential: The credential's text, or the `Path` of its file.
+        key: The holder's key.
+        home: Where the names of stored keys are looked up.
+    """
 
     __slots__ = ("_home", "_native")
 
@@ -28,14 +34,14 @@ class Agent:
         return self._native.credential()
 
     def delegate(self, to: Public, terms: Terms = None, /, **keywords: Any) -> str:
-        """A narrower credential for the key `to`. What the terms do not state is inherited."""
+        """Returns a narrower credential for the key `to`. It inherits what the terms omit."""
         home = self._home._native
         return home.delegate(
             self._native, _key.public("to", to), _terms.read(home, terms, keywords)
         )
 
     def call(self, audience: str, tool: str, arguments: Mapping[str, Any] | None = None) -> str:
-        """Signs a call for the `Gate` of the service `audience`. It is good once, for a minute."""
+        """Signs a call to the service `audience`. Its `Gate` accepts it once, within a minute."""
         return self._home._native.call(
             self._native,
             _given.text("audience", audience),

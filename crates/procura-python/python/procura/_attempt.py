@@ -31,7 +31,7 @@ class Attempt:
         self.contexts = contexts
         """The types of what the framework passes of its own, which are no arguments."""
         self.confirm = confirm
-        """If a server's gate has allowed it, it needs no scope, and this holds it to that allow."""
+        """Set if a server's gate has allowed the call. It checks the final arguments against it."""
         self._rerun = _native.Rerun()
         self.question: dict[str, Any] | None = None
         """What the run was paused with, if that was for this call's approval."""
@@ -62,7 +62,7 @@ class Attempt:
                     return changes
             return required(scope, tool.name)._native().call(tool._native, own, self._rerun)
         except Denied as denial:
-            # Whatever wraps the function may mend the cause and try again.
+            # Whatever wraps the function may fix the cause and try again.
             self._claims, self._denial = [self], denial
             raise
 

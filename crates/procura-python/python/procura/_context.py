@@ -14,7 +14,7 @@ CURRENT: ContextVar[Scope | None] = ContextVar("procura.scope", default=None)
 
 
 def current() -> Scope | None:
-    """The scope that calls are checked under here, if there is one. It may have ended."""
+    """Returns the current scope, or `None`. The scope may have ended."""
     return CURRENT.get()
 
 

@@ -60,21 +60,16 @@ def _starts(function: Callable[..., Any], name: str, check: Check) -> list[Calla
         scope = required(made_in, name)
         args, kwargs = check(scope, *given)
         body, inside = function(*args, **kwargs), _Inside(scope)
-        step, sent = body.send, None
+        resume = _Resume(scope, body.send, body.throw)
         try:
             while True:
                 try:
                     with inside:
-                        item = step(sent)
+                        item = resume()
                 except StopIteration as end:
                     return end.value
-                try:
-                    step, sent = body.send, (yield item)
-                except GeneratorExit:
-                    raise
-                except BaseException as thrown:
-                    step, sent = body.throw, thrown
-                scope._native().expect_open()
+                with resume:
+                    resume.sent = yield item
         finally:
             with inside:
                 body.close()
@@ -83,21 +78,16 @@ def _starts(function: Callable[..., Any], name: str, check: Check) -> list[Calla
         scope = required(made_in, name)
         args, kwargs = await wait(scope.home, check, scope, *given)
         body, inside = function(*args, **kwargs), _Inside(scope)
-        step, sent = body.asend, None
+        resume = _Resume(scope, body.asend, body.athrow)
         try:
             while True:
                 try:
                     with inside:
-                        item = await step(sent)
+                        item = await resume()
                 except StopAsyncIteration:
                     return
-                try:
-                    step, sent = body.asend, (yield item)
-                except GeneratorExit:
-                    raise
-                except BaseException as thrown:
-                    step, sent = body.athrow, thrown
-                scope._native().expect_open()
+                with resume:
+                    resume.sent = yield item
         finally:
             with inside:
                 await body.aclose()
@@ -105,8 +95,34 @@ def _starts(function: Callable[..., Any], name: str, check: Check) -> list[Calla
     return [coroutine, generator, async_generator]
 
 
+class _Resume:
+    """Passes on to a generator's body what its consumer sends or throws, if the scope is open.
+
+    Put `with` around the `yield`, and then call this object to run the body's next step.
+    """
+
+    def __init__(self, scope: Scope, send: Callable[..., Any], throw: Callable[..., Any]) -> None:
+        self._scope, self._send, self._throw = scope, send, throw
+        self._step = send
+        self.sent: object = None
+
+    def __call__(self) -> Any:
+        return self._step(self.sent)
+
+    def __enter__(self) -> None:
+        self._step = self._send
+
+    def __exit__(self, _kind: object, thrown: BaseException | None, _traceback: object) -> bool:
+        if isinstance(thrown, GeneratorExit):
+            return False
+        self._scope._native().expect_open()
+        if thrown is not None:
+            self._step, self.sent = self._throw, thrown
+        return True
+
+
 class _Inside:
-    """Makes a body's scope current while it runs, and keeps one that it opens from its consumer."""
+    """Makes a body's scope current while it runs. A scope that it opens does not leak out."""
 
     def __init__(self, scope: Scope) -> None:
         self.scope: Scope | None = scope

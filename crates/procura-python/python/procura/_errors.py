@@ -1,52 +1,52 @@
-"""What Procura raises, beside `TypeError`, `ValueError` and `OSError` for bad input."""
+"""Procura's exceptions. Bad input raises `TypeError`, `ValueError` or `OSError` instead."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from typing import Any
 
-from . import _given, _native
+from . import _native
 from ._given import Json
 from ._key import Key
 
 
 class Error(Exception):
-    """The base of Procura's own exceptions."""
+    """The base class of Procura's exceptions."""
 
 
 class ScopeError(Error, RuntimeError):
-    """A scope or a reservation was begun where it cannot be."""
+    """A scope or a reservation was misused, as when `issue` is called inside a scope."""
 
 
 @dataclass(frozen=True)
 class Reason:
-    """One reason for a denial, as the command's JSON has it."""
+    """One reason for a denial, as in the command's `--json` output."""
 
     code: str
-    """Its kind, such as `not_granted` or `limit_reached`. Codes keep their meaning."""
+    """Such as `not_granted` or `limit_reached`. Codes are stable between releases."""
     message: str
-    """The cause, and where there is one the remedy."""
+    """The cause, and the remedy if there is one."""
     dimension: str | None = None
-    """The bound concerned, such as `resources` or `budget`."""
+    """Which bound denied the call, such as `resources` or `budget`."""
     certificate: int | str | None = None
-    """Where that bound is stated: a position, of which the root's is 0, or `ceiling`."""
+    """Which certificate has that bound: its index (the root is 0), or `ceiling` for a pin's."""
     retry_after: int | None = None
-    """The seconds until a rate has room again."""
+    """For a rate limit, the seconds until it allows another call."""
 
 
 class Denied(Error):
-    """The answer is no, and nothing was done. A ledger that fails denies too, as `unavailable`."""
+    """A call or a signed object was refused. A ledger failure also denies, as `unavailable`."""
 
     decision: Json
-    """The whole denial, as the command's JSON has it."""
+    """The whole denial, as in the command's `--json` output."""
     reasons: tuple[Reason, ...]
-    """Why."""
+    """Why it was denied."""
     suggestion: Json | None
-    """The smallest terms that would have sufficed, where more authority would help."""
+    """The narrowest terms that would have allowed the call, if wider terms would help."""
     retry_after: int | None
-    """The seconds to wait, if only rates deny the call."""
+    """The seconds to wait, if only rate limits deny the call."""
     for_model: str
-    """Words for a model: what was denied and why, what is allowed, and what to do next."""
+    """Text to give a model: what was denied and why, what is allowed, and what to do next."""
 
     def __init__(self, message: str, decision: Json | None = None, for_model: str = "") -> None:
         super().__init__(message)
@@ -64,26 +64,27 @@ class Denied(Error):
 
 
 class Malformed(Denied, ValueError):
-    """An argument is not the signed object that it was given as."""
+    """An argument should be a signed object, such as a credential, but cannot be read as one."""
 
 
 class NeedsApproval(Denied):
-    """The call waits for approval. With that, the same call in the same scope passes once."""
+    """The call needs approval. Once approved, the same call in the same scope is allowed once."""
 
     call: Pending | None = None
-    """The call as it waits in the ledger. A copy of this exception does not have it."""
+    """The waiting call. It is `None` after a dry run or a remote service's denial, in a copy of
+    this exception, or if the ledger's list of waiting calls is full."""
 
     def approve(self, key: Key) -> bool:
-        """Approves the call, and says whether it now has all the approvals that it needs."""
+        """Approves the call. Returns whether it now has all the approvals that it needs."""
         return self._pending().approve(key)
 
     def dismiss(self) -> bool:
-        """Turns the call down, and says whether it still waited."""
+        """Rejects the call. Returns whether it was still waiting."""
         return self._pending().dismiss()
 
     def _pending(self) -> Pending:
         if self.call is None:
-            raise Error("this exception does not have the call; look for it in `Home.waiting()`")
+            raise Error("this exception has no waiting call; look for it in `Home.waiting()`")
         return self.call
 
 
@@ -91,18 +92,22 @@ class Pending:
     """A call that waits for approval. An approval covers only what `view` shows."""
 
     view: Json
-    """Its `tool`, `arguments`, `facts`, `cost` and more, as `procura approve --list` has them."""
+    """Its `tool`, `arguments`, `facts`, `cost` and more, as in `procura approve --list`."""
 
     def __init__(self, native: _native.Pending) -> None:
         self._native = native
         self.view = native.view()
 
     def approve(self, key: Key) -> bool:
-        """Approves it, and says whether it now has all the approvals that it needs."""
-        return _given.typed("key", key, Key)._native.approve(self._native)
+        """Approves the call. Returns whether it now has all the approvals that it needs."""
+        if not isinstance(key, Key):
+            raise TypeError(
+                "key: expected a Key; load a stored one with `procura.Home().key(name)`"
+            )
+        return key._native.approve(self._native)
 
     def dismiss(self) -> bool:
-        """Turns it down, and says whether it still waited. The agent may ask again."""
+        """Rejects the call. Returns whether it was still waiting. The agent may ask again."""
         return self._native.dismiss()
 
     def __repr__(self) -> str:
@@ -121,4 +126,4 @@ def denial(
 
 
 for _each in (Error, ScopeError, Denied, Malformed, NeedsApproval):
-    _each.__module__ = "procura"  # Tracebacks show the name by which it is caught.
+    _each.__module__ = "procura"  # Tracebacks then show the public name.

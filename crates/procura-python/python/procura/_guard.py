@@ -31,17 +31,17 @@ def tool(
     ignore: str | Iterable[str] = (),
     **facts: Any,
 ) -> Callable[..., Any]:
-    """Guards a function: each call is checked under the scope in which it is made.
+    """Guards a function: each call is checked against the scope in which it is made.
 
-    A coroutine function, a generator or a method stays one, with its signature. The function gets
-    the checked arguments, with paths resolved. A call that is not allowed raises `Denied`.
+    It also guards coroutine functions, generators and methods, and keeps their signatures. The
+    function gets the checked arguments, with paths resolved. A denied call raises `Denied`.
 
     Args:
-        function: What to guard. Without it, this gives a decorator.
-        name: The name that terms grant, if it is not the function's own.
+        function: The function to guard. Without it, `tool` returns a decorator.
+        name: The tool's name in terms and receipts. By default it is the function's name.
         ignore: Parameters that no model chooses, such as a framework's context. They are neither
-            checked nor shown to approvers. A method's `self` or `cls` never is.
-        **facts: The keys of a profile's entry, such as `read="path"`, `net="url"`,
+            checked nor shown to approvers. A method's `self` or `cls` is always ignored.
+        **facts: What the function does, as in a profile: `read="path"`, `net="url"`,
             `cost="0.01 USD"` or `harmless=True`.
     """
     ignored = _given.texts("ignore", ignore)
@@ -55,7 +55,7 @@ def tool(
                 "`@procura.tool` below a framework's decorator, and give facts as keywords"
             )
         if name is None and not hasattr(function, "__name__"):
-            raise TypeError("name: this callable has none of its own; give one")
+            raise TypeError("name: this callable has no name; pass name=")
         described = Tool(function.__name__ if name is None else name, **facts)
         parameters = Parameters(function, ignored, described._native.arguments())
         described._parameters = parameters

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -18,16 +17,30 @@ from ._tool import Tool, tool_of
 
 
 class Home:
-    """Keys, pins and one ledger. Signed objects are text, or the `Path` of a file that has it.
+    """A folder of keys and pins, with one ledger. Its methods match the commands of `procura`.
+
+    Pass a signed object, such as a credential, as text or as the `Path` of its file.
 
     Args:
-        path: Its folder, in place of the one that the `procura` command uses.
-        ledger: `"memory"`, an SQLite file or a PostgreSQL URL, in place of the folder's own. All
-            that is made from this object shares it.
+        path: The folder. By default it is the one that the `procura` command uses.
+        ledger: `"memory"`, an SQLite file or a PostgreSQL URL. By default it is the folder's own.
+            All scopes and gates that use this object share it.
+        at: For tests, a fixed time to use as the clock: a `datetime` or a Unix timestamp.
     """
 
-    def __init__(self, path: StrPath | None = None, *, ledger: StrPath | None = None) -> None:
+    def __init__(
+        self,
+        path: StrPath | None = None,
+        *,
+        ledger: StrPath | None = None,
+        at: datetime | int | None = None,
+    ) -> None:
         self._native = _native.Home(optional_text("path", path), optional_text("ledger", ledger))
+        if at is not None:
+            seconds = int(at.timestamp()) if isinstance(at, datetime) else at
+            if not 0 <= _given.typed("at", seconds, int) < 1 << 64:
+                raise ValueError("at: give a time after 1970")
+            self._native = self._native.at(seconds)
         self._is_in_memory = self._native.is_in_memory()
 
     @property
@@ -35,17 +48,12 @@ class Home:
         """The folder."""
         return self._native.path()
 
-    def at(self, time: datetime | int) -> Home:
-        """This home with its clock stopped at a time, or at so many seconds since 1970 began."""
-        seconds = int(time.timestamp()) if isinstance(time, datetime) else time
-        if not 0 <= _given.typed("time", seconds, int) < 1 << 64:
-            raise ValueError("time: give one since 1970")
-        stopped = copy.copy(self)
-        stopped._native = self._native.at(seconds)
-        return stopped
+    def key(self, name: StrPath, *, passphrase: str | None = None) -> Key:
+        """Loads a stored key, an OpenSSH or PKCS#8 file, or `ssh-agent:` and a public key."""
+        return Key(self._native.key(text("key", name), optional_text("passphrase", passphrase)))
 
     def add_key(self, name: str, key: Key) -> None:
-        """Stores a key unencrypted, so that it can be given by its name. It replaces none."""
+        """Stores a key under a name, unencrypted. It is an error if the name is taken."""
         self._native.add_key(text("name", name), _given.typed("key", key, Key)._native)
 
     def public(self, key: Public) -> str:
@@ -61,14 +69,14 @@ class Home:
         until: datetime | str | None = None,
         label: str | None = None,
     ) -> Json:
-        """Trusts a root key, or changes its pin; what is not stated stays as it is.
+        """Trusts a root key. If it is pinned already, omitted settings stay as they are.
 
         Args:
             key: The key.
             purposes: Any of `issue`, `revoke` and `receipts`. A new pin's default is `issue`.
-            ceiling: Terms that every action under this key has to pass as well.
-            until: When the pin ends.
-            label: A name for people.
+            ceiling: Terms that also limit every credential from this key.
+            until: When the pin expires.
+            label: A name to show for the key.
         """
         pin: Json = self._native.pin(
             public("key", key),
@@ -80,29 +88,29 @@ class Home:
         return pin
 
     def unpin(self, key: Public) -> bool:
-        """Takes a key's pin away, and says whether it had one."""
+        """Removes a key's pin. Returns whether it had one."""
         return self._native.unpin(public("key", key))
 
     def pins(self) -> list[Json]:
-        """The pins."""
+        """Lists the pinned keys."""
         return cast("list[Json]", self._native.pins())
 
     def rotate(self, rotation: StrPath) -> bool:
-        """Hands a pin on to the key that a rotation names, and says whether anything changed."""
+        """Moves a pin to the new key in a signed rotation. Returns whether anything changed."""
         return self._native.rotate(signed("rotation", rotation))
 
     def issue(self, key: Secret, to: Public, terms: Terms = None, /, **keywords: Any) -> str:
-        """A credential from the root `key` for the key `to`. By default it lasts an hour."""
+        """Issues a credential from the root `key` to the key `to`. By default it lasts an hour."""
         read = _terms.read(self._native, terms, keywords)
         return self._native.issue(secret(key, self), public("to", to), read)
 
     def verify(self, credential: StrPath, *, offer: StrPath | None = None) -> Json:
-        """Checks a credential, and that it is what `offer` promised. Gives what is in effect."""
+        """Verifies a credential, also against `offer` if given. Returns its effective terms."""
         promised = None if offer is None else signed("offer", offer)
         return cast(Json, self._native.verify(signed("credential", credential), promised))
 
     def status(self, credential: StrPath) -> Json:
-        """What a credential has spent and has left, and whether it still holds."""
+        """What a credential has spent and has left, and whether it is still valid."""
         return cast(Json, self._native.status(signed("credential", credential)))
 
     def check(
@@ -113,9 +121,10 @@ class Home:
         *,
         audience: str | None = None,
     ) -> Json:
-        """A dry run, which proves no key and counts no limit. A denial raises `Denied`.
+        """A dry run: raises `Denied` if the terms deny the call. It ignores counted limits.
 
-        `tool` is a `Tool`, a guarded function, or the name of an undescribed tool.
+        It needs no secret key. `tool` is a `Tool`, a guarded function, or the name of an
+        undescribed tool.
         """
         described = Tool(tool) if isinstance(tool, str) else tool_of(tool) or tool
         decision: Json = self._native.check(
@@ -139,9 +148,9 @@ class Home:
         credential: StrPath | None = None,
         policy: Terms = None,
     ) -> str:
-        """The second step: the issuer, a root or the holder of `credential`, offers terms.
+        """The second step: the issuer, which is a root or holds `credential`, offers terms.
 
-        `policy` is the most to give. The default gives depth 0 and an hour, and never `all`.
+        `policy` limits what is offered. By default that is depth 0 for an hour, and never `all`.
         """
         return self._native.offer(
             secret(key, self),
@@ -161,8 +170,8 @@ class Home:
 
     def ask(
         self,
-        url: str,
         key: Secret,
+        url: str,
         issuer: Public,
         terms: Terms = None,
         /,
@@ -170,10 +179,10 @@ class Home:
         ca: StrPath | None = None,
         **keywords: Any,
     ) -> str:
-        """The whole handshake with `procura serve`, which may grant less than the terms.
+        """Runs the whole handshake with the `procura serve` at `url`, and returns the credential.
 
-        A denial's `suggestion` will do as terms, with `literal_paths=True`. For https, the CAs in
-        the PEM file `ca` are trusted too.
+        The server may grant less than the terms. To ask for a denial's `suggestion`, pass it as
+        the terms, with `literal_paths=True`. `ca` is a PEM file of more CAs to trust for https.
         """
         return self._native.ask(
             secret(key, self),
@@ -188,7 +197,11 @@ class Home:
         return [Pending(each) for each in self._native.waiting()]
 
     def approve(self, key: Secret, call: StrPath) -> str:
-        """An approval to send with a signed call, for those arguments whatever they lead to."""
+        """Signs an approval of a signed call, for the caller to send with that call.
+
+        It covers the arguments as written. `Pending.approve` also covers the resolved paths and
+        the cost.
+        """
         return self._native.approve(secret(key, self), signed("call", call))
 
     def revoke(
@@ -199,10 +212,10 @@ class Home:
         public: Public | None = None,
         reason: str | None = None,
     ) -> str:
-        """Revokes the key `public`, or else a credential, with all that was delegated from it.
+        """Revokes a credential, or the key `public` if given, and everything delegated from it.
 
-        `key` is the holder's, an issuer's at or above it, or a pinned revoker's. The result is the
-        revocation, for other ledgers to import.
+        `key` must be the holder's key, the key of an issuer in the chain, or a key that is pinned
+        for `revoke`. Returns the revocation, which other ledgers can import.
         """
         return self._native.revoke(
             secret(key, self),
@@ -212,11 +225,11 @@ class Home:
         )
 
     def export_revocations(self, key: Secret) -> str:
-        """All of the ledger's revocations, as a list that `key` signs."""
+        """Returns all of the ledger's revocations as one list, signed by `key`."""
         return self._native.export_revocations(secret(key, self))
 
     def import_revocations(self, revocations: StrPath) -> int:
-        """Adds a list of revocations, or a single one, and says how many were new."""
+        """Imports one revocation or a list. Returns how many were new."""
         return self._native.import_revocations(signed("revocations", revocations))
 
     def open(
@@ -228,22 +241,22 @@ class Home:
         subscriber: str | None = None,
         max_age: timedelta | str | None = None,
     ) -> Opened:
-        """Verifies an envelope for the key `to` or for a `topic`, and gives its payload.
+        """Verifies an envelope for the key `to` or for a `topic`, and returns its contents.
 
-        That works once on this ledger, or once for each `subscriber` of a topic, and by default
-        for a day.
+        An envelope can be opened once per ledger, or once per `subscriber` of a topic. One that is
+        older than `max_age`, by default a day, is refused.
         """
-        said, payload = self._native.open(
+        fields, payload = self._native.open(
             signed("envelope", envelope),
             optional_public("to", to),
             optional_text("topic", topic),
             optional_text("subscriber", subscriber),
             optional_text("max_age", _given.time(max_age)),
         )
-        return Opened(payload, said["sender"], said["root"], said["sequence"], said["time"])
+        return Opened(payload, **fields)
 
     def audit(self, receipts: Iterable[str] | None = None) -> Json:
-        """Checks that these receipts, or else the ledger's, are whole and signed by pinned keys."""
+        """Checks that these receipts, or the ledger's, are complete and signed by pinned keys."""
         given = None if receipts is None else _given.texts("receipts", receipts)
         return cast(Json, self._native.audit(given))
 
@@ -257,10 +270,14 @@ class Opened:
 
     payload: bytes = field(repr=False)
     """The message."""
+    id: str
+    """The envelope's id."""
     sender: str
     """The key that sealed it."""
     root: str
-    """The pinned key from which the sender has its credential."""
+    """The pinned root key of the sender's credential."""
+    credential: str
+    """The id of the sender's credential."""
     sequence: int
     """The number by which the sender orders its messages."""
     time: str
@@ -268,10 +285,5 @@ class Opened:
 
 
 def inspect(signed_object: StrPath) -> Json:
-    """What any signed object says, as `procura inspect --json` has it. Nothing is verified."""
+    """Decodes any signed object, as `procura inspect --json` does. It verifies nothing."""
     return cast(Json, _native.inspect(signed("signed_object", signed_object)))
-
-
-def check_signature(signed_object: StrPath) -> None:
-    """Checks a bare call or a handover, of which only the signature can be checked."""
-    _native.check_signature(signed("signed_object", signed_object))

@@ -13,13 +13,13 @@ if TYPE_CHECKING:
 
 @final
 class Key:
-    """An Ed25519 secret key. Nothing gives its bytes back: it cannot be pickled or copied."""
+    """An Ed25519 secret key. Its bytes cannot be read, and it cannot be pickled or copied."""
 
     __slots__ = ("_native",)
 
     def __init__(self, native: _native.Key) -> None:
         if not isinstance(native, _native.Key):
-            raise TypeError("make a key with Key.generate, Key.load or Key.from_seed")
+            raise TypeError("make a key with Key.generate, Key.from_seed or Home.key")
         self._native = native
 
     @staticmethod
@@ -29,19 +29,12 @@ class Key:
 
     @staticmethod
     def from_seed(seed: bytes) -> Key:
-        """The key with this seed of 32 bytes."""
+        """The key that has this 32-byte seed."""
         return Key(_native.Key.from_seed(_given.typed("seed", seed, bytes)))
-
-    @staticmethod
-    def load(name: StrPath, passphrase: str | None = None, *, home: Home | None = None) -> Key:
-        """A key stored in the home, an OpenSSH or PKCS#8 file, or `ssh-agent:` and a public key."""
-        keys = _native.Home(None, None) if home is None else home._native
-        passphrase = _given.optional_text("passphrase", passphrase)
-        return Key(keys.key(_given.text("key", name), passphrase))
 
     @property
     def public(self) -> str:
-        """The public half, as a `did:key`."""
+        """The public key, as a `did:key`."""
         return self._native.public()
 
     def __repr__(self) -> str:
@@ -52,14 +45,14 @@ class Key:
 
 
 Secret: TypeAlias = "Key | StrPath"
-"""A key, or what `Key.load` takes."""
+"""A `Key`, a stored key's name, the path of a key file, or `ssh-agent:` and a public key."""
 
 Public: TypeAlias = "Key | StrPath"
-"""A `did:key`, an `ssh-ed25519` line, a stored key's name, a file, or a key for its public half."""
+"""A `did:key`, an `ssh-ed25519` line, a stored key's name, a file's path, or a `Key`."""
 
 
 def secret(key: Secret, home: Home) -> _native.Key:
-    return (key if isinstance(key, Key) else Key.load(key, home=home))._native
+    return (key if isinstance(key, Key) else home.key(key))._native
 
 
 def public(argument: str, key: Public) -> str:

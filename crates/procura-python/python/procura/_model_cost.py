@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import asyncio
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
+from typing import TypeVar
 
 from ._context import required
 from ._errors import Denied
@@ -11,54 +14,75 @@ from ._given import Amount, text
 from ._reservation import reserve
 from ._scope import Scope
 
+T = TypeVar("T")
+
 
 class ModelCost:
-    """What a model's calls cost, so that they draw on the same budget as the tools.
+    """The price of a model's calls, so that they count against the same budget as the tools.
 
-    Each call reserves `most`, and is then settled by its tokens: `input` and `output` are the
-    prices of a million. To the terms it is a call of the tool `tool`.
+    Args:
+        most: The most that one call can cost, with its unit, such as `"0.50 USD"`. It is reserved
+            before each call.
+        input: The price of a million input tokens, in the unit of `most`.
+        output: The price of a million output tokens, in the unit of `most`.
+        tool: The tool name that model calls have in terms and receipts.
     """
 
-    def __init__(
-        self, *, most: Amount, input: Amount, output: Amount, unit: str = "USD", tool: str = "model"
-    ) -> None:
-        self.most = _amount("most", most)
-        self.input = _amount("input", input)
-        self.output = _amount("output", output)
-        self.unit = text("unit", unit)
-        self.tool = text("tool", tool)
+    def __init__(self, *, most: str, input: Amount, output: Amount, tool: str = "model") -> None:
+        if not isinstance(most, str) or len(most.split()) != 2:
+            raise ValueError('most: give a cost with its unit, such as "0.50 USD"')
+        _price("most", most.split()[0])
+        self._most, self._tool = most, text("tool", tool)
+        self._input, self._output = _price("input", input), _price("output", output)
 
     def _of(self, input_tokens: int, output_tokens: int) -> Decimal:
-        return (self.input * input_tokens + self.output * output_tokens) / 1_000_000
+        return (self._input * input_tokens + self._output * output_tokens) / 1_000_000
 
 
-def _amount(name: str, value: Amount) -> Decimal:
+def _price(name: str, value: Amount) -> Decimal:
     try:
-        amount = Decimal(str(value))
+        price = Decimal(str(value))
     except InvalidOperation:
-        amount = Decimal("NaN")
-    if not amount.is_finite() or amount < 0:
-        raise ValueError(f"{name}: {value!r} is no amount; give a number, and its unit in unit=")
-    return amount
+        price = Decimal("NaN")
+    if not price.is_finite() or price < 0:
+        raise ValueError(f"{name}: expected a number, 0 or more, not {value!r}")
+    return price
 
 
 class ModelCall:
-    """A model's call, whose cost is reserved. Both making and settling it wait for the ledger."""
+    """One call of a model, with its cost reserved. Creating and settling it block on the ledger."""
 
     def __init__(self, cost: ModelCost, scope: Scope | None) -> None:
         self._cost = cost
-        with required(scope, cost.tool).use():
-            self._reservation = reserve(cost.most, cost.unit, tool=cost.tool).__enter__()
+        with required(scope, cost._tool).use():
+            self._reservation = reserve(cost._most, tool=cost._tool).__enter__()
 
     def settle(self, input_tokens: int, output_tokens: int) -> None:
-        """Charges what the tokens cost. If the model counted none, the reserved cost stands."""
+        """Charges for the tokens. If the model reported none, the reservation stays charged."""
         if input_tokens or output_tokens:
             self._reservation.settle(self._cost._of(input_tokens, output_tokens))
 
     def failed(self, error: Exception) -> None:
-        """A provider charges nothing for a request that it turns away, as at its rate limit."""
+        """Refunds a request that the provider rejected, as at its rate limit, since it is free."""
         status = getattr(error, "status_code", None)
         if isinstance(status, int) and 400 <= status < 500 and status != 408:
-            # If the ledger fails, the reserved cost stands, and the provider's error is raised.
+            # If the ledger fails, the reservation stays charged and the provider's error is raised.
             with suppress(Denied):
                 self._reservation.settle(0)
+
+
+async def charged(
+    cost: ModelCost,
+    scope: Scope | None,
+    send: Callable[[], Awaitable[T]],
+    tokens: Callable[[T], tuple[int, int]],
+) -> T:
+    """Reserves a model call's cost, sends it, and settles by its input and output `tokens`."""
+    call = await asyncio.to_thread(ModelCall, cost, scope)
+    try:
+        response = await send()
+    except Exception as error:
+        await asyncio.to_thread(call.failed, error)
+        raise
+    await asyncio.to_thread(call.settle, *tokens(response))
+    return response

@@ -8,7 +8,7 @@ from typing import Any
 
 
 class Parameters:
-    """A function's parameters, but for a method's receiver and those that are ignored."""
+    """A function's parameters, except `self`, `cls` and the ignored ones."""
 
     def __init__(
         self, function: Callable[..., Any], ignore: Collection[str], described: Collection[str]

@@ -11,7 +11,7 @@ from ._waiting import wait
 
 
 class Reservation:
-    """A cost that `with` or `async with` charges in full. It stands unless it is settled."""
+    """A maximum cost, charged on entering `with` or `async with`. Get one from `reserve`."""
 
     def __init__(self, scope: Scope, tool: str, cost: str, unit: str | None) -> None:
         self._scope, self._wanted = scope, (tool, cost, unit)
@@ -23,18 +23,18 @@ class Reservation:
         return self._native().cost()
 
     def settle(self, cost: Amount) -> None:
-        """Charges what it came to, even if that overdraws a budget.
+        """Replaces the reserved cost with the real one, even if that overdraws a budget.
 
-        A number is in the reserved unit. That can be done once, within a day, and also after the
-        block or the scope has ended.
+        A bare number is in the reservation's unit. You can settle once, within a day, even after
+        the block or the scope has ended. If you never do, the full reservation stays charged.
 
         Raises:
-            Denied: It is in another unit, or is settled already.
+            Denied: The cost is in another unit, or the reservation is settled already.
         """
         self._native().settle(_given.amount(cost))
 
     async def asettle(self, cost: Amount) -> None:
-        """Like `settle`. The event loop runs on while the ledger is waited for."""
+        """Like `settle`. It does not block the event loop."""
         await wait(self._scope.home, self.settle, cost)
 
     def __enter__(self) -> Reservation:
@@ -59,7 +59,7 @@ class Reservation:
 
 
 def reserve(cost: Amount, unit: str | None = None, *, tool: str = "model") -> Reservation:
-    """Reserves the most that something can cost, from every budget above the current scope.
+    """Reserves the most that something can cost, from the current scope's budgets.
 
     ::
 
@@ -69,8 +69,8 @@ def reserve(cost: Amount, unit: str | None = None, *, tool: str = "model") -> Re
 
     Args:
         cost: Text with its unit, or a number. It is rounded up to the next millionth.
-        unit: The number's unit, unless the scope's budgets all have the same.
-        tool: It counts as one call of this tool, which terms that name tools must grant.
+        unit: The unit of a bare number. It can be left out if all budgets have the same unit.
+        tool: The reservation counts as one call of this tool. Terms that list tools must list it.
     """
     wanted = _given.text("tool", tool), _given.amount(cost), _given.optional_text("unit", unit)
     return Reservation(required(CURRENT.get(), tool), *wanted)

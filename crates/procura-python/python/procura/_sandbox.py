@@ -1,4 +1,4 @@
-"""Starting a program that the kernel holds to a delegated credential."""
+"""Starting a program in a sandbox, under a delegated credential."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from . import _given, _terms
+from . import _given
 from ._context import CURRENT, required
 from ._given import StrPath
 from ._scope import Scope
@@ -20,31 +20,30 @@ from ._terms import Terms
 
 @dataclass(frozen=True)
 class Command:
-    """How to start a sandboxed program. It is good until its scope ends, which ends the program.
+    """A sandboxed program, ready to start. When its scope ends, the program is killed.
 
-    The exit status is the program's, or 125 if Procura refuses to start it or ends it.
+    The exit status is the program's, or 125 if Procura refuses to start it or kills it.
     """
 
     args: list[str]
     """The command line, for `asyncio.create_subprocess_exec` and the like. Pass `env` with it."""
     env: dict[str, str] = field(repr=False)
-    """The supervisor's environment, which names the home and the ledger."""
-    scope: Scope = field(repr=False)
-    """The scope that it ends with."""
+    """The environment for `procura run`. The sandboxed program does not inherit it."""
+    _scope: Scope = field(repr=False)  # Keeps the scope alive, since the sandbox ends with it.
 
     def run(self, **options: Any) -> subprocess.CompletedProcess[Any]:
-        """Runs it to its end, with the options of `subprocess.run`."""
+        """Runs the program and waits for it, with the options of `subprocess.run`."""
         return subprocess.run(self.args, **self._with_env(options))
 
     def start(self, **options: Any) -> subprocess.Popen[Any]:
-        """Starts it, with the options of `subprocess.Popen`."""
+        """Starts the program, with the options of `subprocess.Popen`."""
         return subprocess.Popen(self.args, **self._with_env(options))
 
     def _with_env(self, options: dict[str, Any]) -> dict[str, Any]:
         if "env" in options:
             raise TypeError(
                 "env: a sandbox gets only the variables that `procura.command` names, as in "
-                "command(..., env=['NAME']); set their values in os.environ, or in its `env`"
+                "command(..., env=['NAME']); set their values in os.environ, or in Command.env"
             )
         return {**options, "env": self.env}
 
@@ -58,7 +57,7 @@ def command(
     env: str | Iterable[str] = (),
     **keywords: Any,
 ) -> Command:
-    """Delegates terms from the current scope to a program in a sandbox, as `procura run` makes it.
+    """Prepares to run a program under `procura run`, with terms delegated from the current scope.
 
     The scope must have `depth` left and grant the `exec` of the program, and its ledger cannot be
     in memory. No secret key enters the sandbox or the command line.
@@ -66,7 +65,7 @@ def command(
     Args:
         args: The program and its arguments.
         terms: As for `procura.delegate`.
-        runtime: More that the program needs in order to run, read-only.
+        runtime: More paths that the program needs in order to run. They are read-only.
         env: The names of environment variables to pass on.
         **keywords: As for `procura.delegate`.
 
@@ -74,13 +73,13 @@ def command(
         Denied: The scope may not run the program, or may not delegate the terms.
     """
     if isinstance(args, str):
-        raise TypeError("args: expected a list of words, not str")
+        raise TypeError("args: expected a list of arguments, not str")
     if isinstance(env, Mapping):
         raise TypeError("env: give only the names, and set their values in os.environ")
     scope, program = required(CURRENT.get(), "run"), _find_procura()
     words, variables = scope._native().sandbox(
         _given.texts("args", args),
-        _terms.read(scope._native(), terms, keywords),
+        scope._read(terms, keywords),
         _given.texts("runtime", runtime),
         _given.texts("env", env),
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,10 @@ from ._waiting import wait
 
 
 class Scope:
-    """An agent in this process. `issue`, `enter` and `delegate` make one.
+    """What an agent in this process may do. Get one from `issue`, `enter` or `delegate`.
 
-    `with` or `async with` makes it current, and ends it afterwards. It follows `contextvars`, so
-    tasks that are started inside have it, and concurrent tasks never see each other's.
+    `with` or `async with` makes it the current scope, and ends it afterwards. The current scope is
+    a context variable, so a new task inherits it and concurrent tasks each keep their own.
     """
 
     home: Home
@@ -43,12 +43,12 @@ class Scope:
 
     @property
     def credential(self) -> str:
-        """The credential, which `procura status`, `revoke` and `audit` take."""
+        """The credential's text, for `procura status`, `revoke` and `audit`."""
         return self._native().credential()
 
     @property
     def agent(self) -> Agent:
-        """The credential with its key, to call other services. It signs until the scope ends."""
+        """An `Agent` that signs calls to other services as this scope, until the scope ends."""
         return Agent._of(self._native().agent(), self.home)
 
     @property
@@ -57,27 +57,25 @@ class Scope:
         return self._begun is not None and not self._begun.is_open()
 
     def status(self) -> Json:
-        """What is spent and left of each limit, as `procura status --json` has it."""
+        """What is spent and left of each limit, as in `procura status --json`."""
         status: Json = self._native().status()
         return status
 
     def delegate(self, terms: Terms = None, /, **keywords: Any) -> Scope:
-        """A sub-agent with narrower terms: see `procura.delegate`. It is not yet current."""
-        native = self._native()
-        return Scope(self.home, lambda: native.delegate(_terms.read(native, terms, keywords)))
+        """Returns a narrower scope for a sub-agent, not yet current. See `procura.delegate`."""
+        return Scope(self.home, lambda: self._native().delegate(self._read(terms, keywords)))
 
     def delegate_to(self, to: Public, terms: Terms = None, /, **keywords: Any) -> str:
-        """A narrower credential for a key that is held elsewhere.
+        """Returns a narrower credential for the key `to`, which another process holds.
 
         When this scope ends, the credential is revoked in this ledger. A gate with another ledger
-        does not learn of that, so give it a `ttl`.
+        does not see that revocation, so give the credential a short `ttl`.
         """
-        native = self._native()
-        return native.delegate_to(_key.public("to", to), _terms.read(native, terms, keywords))
+        return self._native().delegate_to(_key.public("to", to), self._read(terms, keywords))
 
     @contextmanager
     def use(self) -> Iterator[Scope]:
-        """Makes it current without ending it afterwards. Any number of tasks and threads can."""
+        """Makes the scope current without ending it. Many tasks and threads can do so at once."""
         outer, token = CURRENT.get(), CURRENT.set(self)
         try:
             yield self
@@ -88,7 +86,7 @@ class Scope:
                     CURRENT.reset(token)
 
     def end(self) -> None:
-        """Ends it, with all that was delegated from it. From now on they allow nothing."""
+        """Ends the scope and every scope delegated from it. Their later calls are denied."""
         self._native().end()
 
     def __enter__(self) -> Scope:
@@ -115,10 +113,16 @@ class Scope:
             await wait(self.home, self.end)
 
     def __reduce__(self) -> str:
-        raise TypeError("a scope cannot be pickled or copied; give another process `delegate_to`")
+        raise TypeError(
+            "a scope cannot be pickled or copied; for another process, use `delegate_to`"
+        )
+
+    def _read(self, terms: Terms, keywords: Mapping[str, Any]) -> _native.Terms:
+        """Reads terms that are to narrow this scope."""
+        return _terms.read(self.home._native, terms, keywords, self._native())
 
     def _leave(self) -> bool:
-        """Says whether the ledger has to be told."""
+        """Closes the scope in this process. Returns whether `end` has anything left to revoke."""
         # A generator may be closed in another context, which must not gain the outer scope.
         top = CURRENT.get()
         while self._is_root and top is not None and top is not self:
@@ -144,23 +148,26 @@ def issue(
     home: Home | StrPath | None = None,
     **keywords: Any,
 ) -> Scope:
-    """Gives this program terms, for use with `with` or `async with`.
+    """Creates a root scope with these terms, for use in `with` or `async with`.
 
     Args:
         terms: A mapping with the keys of a terms file, or the path of such a file.
         ledger: `"memory"`, an SQLite file or a PostgreSQL URL, in place of the home's ledger.
-        key: A pinned root key, in place of the one that the home makes on first use.
-        pool: The name of a pool, whose limits this program shares with all who name it.
-        home: In place of the home that the `procura` command uses.
+        key: A pinned root key, instead of the `guard` key that is created on first use.
+        pool: The name of a pool, whose limits are shared between processes and across restarts.
+        home: A `Home` or a folder, instead of the one that the `procura` command uses.
         **keywords: More terms, with `_` for `-`: `read="docs"`, `max_calls=100`, `except_=".env"`.
 
     Raises:
-        ScopeError: There is a scope here already, which only `delegate` may narrow.
+        ScopeError: A scope is active already. Use `delegate` to narrow it.
     """
     _expect_no_scope()
     place, name = _home(home, ledger), _given.optional_text("pool", pool)
     read = _terms.read(place._native, terms, keywords)
     root = None if key is None else _key.secret(key, place)
+    if name is not None:
+        for warning in place._native.pool_warnings(name, read):
+            _terms.warn(warning)
     return Scope(place, lambda: place._native.issue_scope(read, root, name), is_root=True)
 
 
@@ -172,12 +179,12 @@ def enter(
     ledger: StrPath | None = None,
     home: Home | StrPath | None = None,
 ) -> Scope:
-    """Acts under a credential that was issued elsewhere, and whose root is pinned here.
+    """Creates a scope from a credential that was issued elsewhere. Its root must be pinned here.
 
     Args:
         credential: Its text, or the path of its file.
-        key: The key that holds it.
-        audience: The gate's name, in place of the first that the credential names.
+        key: The holder's key.
+        audience: The audience to check calls as. By default it is the credential's first.
         ledger: As for `issue`.
         home: As for `issue`.
     """
@@ -189,9 +196,9 @@ def enter(
 
 
 def delegate(terms: Terms = None, /, **keywords: Any) -> Scope:
-    """Narrows the current scope for a sub-agent, for use with `with` or `async with`.
+    """Narrows the current scope for a sub-agent, for use in `with` or `async with`.
 
-    The sub-agent inherits what the terms do not state, and draws on the same limits.
+    The sub-agent inherits what the terms omit, and its calls count against the same limits.
 
     Raises:
         Denied: The terms are wider than the scope's, or it has no `depth` left.
@@ -201,12 +208,12 @@ def delegate(terms: Terms = None, /, **keywords: Any) -> Scope:
 
 def _expect_no_scope() -> None:
     if CURRENT.get() is not None:
-        raise ScopeError("there is a scope here already; narrow it with `procura.delegate`")
+        raise ScopeError("a scope is active already; narrow it with `procura.delegate`")
 
 
 def _home(home: Home | StrPath | None, ledger: StrPath | None) -> Home:
     if not isinstance(home, Home):
         return Home(_given.optional_text("home", home), ledger=ledger)
     if ledger is not None:
-        raise TypeError("ledger: the home has its own; name it there")
+        raise TypeError("ledger: a Home has its own ledger; write Home(ledger=...)")
     return home

@@ -14,32 +14,39 @@ from ._key import Key
 from ._tool import Tool, tool_of
 
 Terms: TypeAlias = "Mapping[str, Any] | StrPath | None"
-"""A table with the keys of a terms file, or the path of such a file."""
+"""A mapping with the keys of a terms file, or the path of such a file."""
 
 
-class TermsWarning(UserWarning):
-    """Terms that are valid, but probably do not say what was meant."""
+class ProcuraWarning(UserWarning):
+    """Something is valid but probably a mistake, such as terms with a path that does not exist."""
 
 
 def read(
-    reader: _native.Home | _native.Scope, terms: Terms, keywords: Mapping[str, Any]
+    home: _native.Home,
+    terms: Terms,
+    keywords: Mapping[str, Any],
+    parent: _native.Scope | None = None,
 ) -> _native.Terms:
-    """Joins the two. `literal_paths` among them takes paths as written, for another machine."""
+    """Merges `terms` and `keywords`, and gives their warnings. `parent` is the scope to narrow.
+
+    The keyword `literal_paths` leaves paths as they are written, for use on another machine.
+    """
     table = {name.removesuffix("_"): value for name, value in keywords.items()}
     if len(table) < len(keywords):
-        raise TypeError("terms: a keyword is given both with and without a last underscore")
+        raise TypeError("terms: a keyword is given both with and without a trailing underscore")
     literal = _given.typed("literal_paths", table.pop("literal_paths", False), bool)
     file = None
     if isinstance(terms, Mapping):
         if twice := table.keys() & terms.keys():
-            raise TypeError(f"{min(twice)}: it is in the terms, and is a keyword too; keep one")
+            raise TypeError(f"{min(twice)}: given both in the terms and as a keyword; keep one")
         table = {**terms, **table}
     elif isinstance(terms, str | os.PathLike):
         file = _given.text("terms", terms)
     elif terms is not None:
         raise TypeError(f"terms: expected a mapping or a file's path, not {type(terms).__name__}")
     try:
-        found = reader.terms({key: _spelled(it, 0) for key, it in table.items()}, file, literal)
+        plain = {key: _as_in_file(it, 0) for key, it in table.items()}
+        found = home.terms(plain, file, literal, parent)
     except ValueError as error:
         if terms is None:
             error.args = (_as_keywords(str(error)),)
@@ -50,18 +57,18 @@ def read(
 
 
 def warn(message: str) -> None:
-    """Gives a `TermsWarning`, at the first line outside this package."""
-    warnings.warn(message, TermsWarning, stacklevel=_callers_level())
+    """Gives a `ProcuraWarning`, at the first line outside this package."""
+    warnings.warn(message, ProcuraWarning, stacklevel=_callers_level())
 
 
 def _as_keywords(message: str) -> str:
-    """Spells the keys in a remedy as Python can take them."""
+    """Writes the keys in an error's remedy as Python keywords."""
     message = message.replace('did you mean "except"?', 'did you mean "except_"?')
     return message.replace(" except-name ", " except_name ")
 
 
-def _spelled(value: Any, depth: int) -> Any:
-    """Spells what only terms take: a key, a guarded function, a time."""
+def _as_in_file(value: Any, depth: int) -> Any:
+    """Converts keys, guarded functions and times to the text that a terms file would have."""
     if isinstance(value, Key):
         return value.public
     if tool := value if isinstance(value, Tool) else tool_of(value):
@@ -69,9 +76,11 @@ def _spelled(value: Any, depth: int) -> Any:
     if depth > 16:
         return value
     if isinstance(value, Mapping):
-        return {_spelled(key, depth + 1): _spelled(it, depth + 1) for key, it in value.items()}
+        return {
+            _as_in_file(key, depth + 1): _as_in_file(it, depth + 1) for key, it in value.items()
+        }
     if isinstance(value, list | tuple | set | frozenset):
-        items = [_spelled(item, depth + 1) for item in value]
+        items = [_as_in_file(item, depth + 1) for item in value]
         return items if isinstance(value, list | tuple) else sorted(items, key=repr)
     return _given.time(value)
 

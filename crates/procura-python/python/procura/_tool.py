@@ -17,16 +17,20 @@ if TYPE_CHECKING:
 
 MARK = "__procura__"
 
+Profile = Mapping[str, Mapping[str, Any]]
+"""The facts of each tool, by the tool's name."""
+
 
 class Tool:
-    """A tool's name, and the keys of its entry in a profile: `Tool("read_file", read="path")`.
+    """A tool's name and its facts, such as `Tool("read_file", read="path")`.
 
-    `procura.tool` makes one for a function. Use this where calls come as a name and a mapping.
-    With no facts the tool is undescribed, and is denied under any bound on what it does.
+    Use it when calls arrive as a name and a mapping of arguments. For a function, use
+    `procura.tool`, which takes the same facts. A tool with no facts is undescribed: it is denied
+    by any terms that limit resources, cost or another fact.
     """
 
     name: str
-    """The name that terms grant."""
+    """The tool's name in terms and receipts."""
 
     def __init__(self, name: str, /, **facts: Any) -> None:
         self.name = _given.text("name", name)
@@ -34,25 +38,25 @@ class Tool:
         self._parameters: Parameters | None = None  # Those of the function that it guards.
 
     def check(self, arguments: Mapping[str, Any], scope: Scope | None = None) -> dict[str, Any]:
-        """Decides a call under `scope`, or else the current one. An allow has been charged.
+        """Checks a call against `scope` or the current scope, and charges it if it is allowed.
 
         Returns:
-            The arguments to act on: paths resolved, in the types that were given.
+            The arguments to use, in their original types and with their paths resolved.
 
         Raises:
-            Denied: It is not allowed, or there is no scope.
+            Denied: The call is not allowed, or no scope is active.
         """
         return self._check(dict(_given.arguments(arguments)), scope or CURRENT.get())
 
     async def acheck(
         self, arguments: Mapping[str, Any], scope: Scope | None = None
     ) -> dict[str, Any]:
-        """Like `check`. The event loop runs on while the ledger is waited for."""
+        """Like `check`. It does not block the event loop."""
         scope = required(scope or CURRENT.get(), self.name)
         return await wait(scope.home, self.check, arguments, scope)
 
     def needs_approval(self, arguments: Mapping[str, Any], scope: Scope | None = None) -> bool:
-        """Whether the terms allow this call only with an approval. Nothing is charged or kept."""
+        """Whether the terms allow this call only with an approval. It charges nothing."""
         scope, named = scope or CURRENT.get(), dict(_given.arguments(arguments))
         return scope is not None and scope._native().needs_approval(self._native, named)
 
@@ -72,3 +76,13 @@ def tool_of(function: object) -> Tool | None:
     """The tool that a function is guarded as, if `procura.tool` guards it."""
     found = getattr(function, MARK, None)
     return found if isinstance(found, Tool) else None
+
+
+def tools_in(profile: Profile | None) -> list[Tool]:
+    """The tools of a `profile=` argument."""
+    entries = {} if profile is None else profile
+    if not isinstance(entries, Mapping) or not all(
+        isinstance(e, Mapping) for e in entries.values()
+    ):
+        raise TypeError("profile: map each tool's name to its facts: {'cat': {'read': 'path'}}")
+    return [Tool(name, **facts) for name, facts in entries.items()]

@@ -69,7 +69,7 @@ def plain(value: Any) -> Any:
 
 
 def restored(value: Any, changes: Sequence[tuple[Sequence[str | int], str]]) -> Any:
-    """A copy of `value` with each string in its place, which is given as the way to it."""
+    """A copy of `value` with each changed string put at its path of keys and indexes."""
     if isinstance(value, Enum):
         # A member is a constant of the program, and no member stands for where it leads.
         return value

@@ -9,9 +9,9 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from . import _native
-from ._adapter import Profile, tools_in
 from ._given import text, texts, typed
 from ._home import Home
+from ._tool import Profile, tools_in
 
 __all__ = ["GateMiddleware"]
 
@@ -24,18 +24,18 @@ _log = logging.getLogger("procura")
 
 
 class GateMiddleware:
-    """Lets a request through only if the gate allows its call. Any other gets a problem.
+    """Passes on only requests that the gate allows. Others get `application/problem+json`.
 
     The application gets the query and the body as they were checked, and the decision in
-    `scope["state"]["procura"]`. The start of a WebSocket is decided as a `GET`.
+    `scope["state"]["procura"]`. A WebSocket's opening request is checked as a `GET`.
 
     Args:
-        app: What it guards.
-        audience: The service's name in calls.
+        app: The application to guard.
+        audience: The service's name, which each call must be signed for.
         routes: The paths that have parameters, such as `/orders/{id}`.
-        profile: The facts of tools such as `POST /orders/{id}`, by name. Any other is undescribed.
+        profile: Facts by tool name, such as `POST /orders/{id}`. Other tools are undescribed.
         home: The pins and the ledger. By default they are the command's.
-        body_limit: The most bytes in a body, which is held in memory.
+        body_limit: The largest body to accept, in bytes. Bodies are held in memory.
         body_timeout: The seconds that a body may take to arrive.
     """
 
@@ -51,7 +51,7 @@ class GateMiddleware:
         body_timeout: float = 10,
     ) -> None:
         if body_limit < 0:
-            raise ValueError("body_limit: give a number of bytes, from 0")
+            raise ValueError("body_limit: give a number of bytes, 0 or more")
         if not body_timeout > 0:
             raise ValueError("body_timeout: give a number of seconds, above 0")
         tools = [tool._native for tool in tools_in(profile)]
@@ -91,7 +91,7 @@ class GateMiddleware:
         head = (scope.get("method", "GET"), _target(scope), headers)
         body: bytes | _native.HttpRefusal = b""
         if scope["type"] == "http":
-            # No body is read for a stranger.
+            # The body is read only once the proof has been verified.
             if refusal := await asyncio.to_thread(self._service.screen, head):
                 return refusal
             try:

@@ -16,12 +16,11 @@ from mcp_types import CallToolResult, TextContent
 from pydantic import BaseModel
 
 from . import _native
-from ._adapter import Profile, tools_in
 from ._attempt import Attempt, Changes
 from ._errors import Denied
 from ._given import text, typed
 from ._home import Home
-from ._tool import Tool, tool_of
+from ._tool import Profile, Tool, tool_of, tools_in
 
 __all__ = ["require_proof"]
 
@@ -33,15 +32,15 @@ _log = logging.getLogger("procura")
 def require_proof(
     server: FastMCP[Any], audience: str, *, profile: Profile | None = None, home: Home | None = None
 ) -> None:
-    """Has each request to `server` bring a credential and a signed call, on any transport.
+    """Requires a credential and a signed call with each request to `server`, on any transport.
 
-    It decides as `procura guard --require-proof` does, and `procura present` signs for a client.
+    The checks are those of `procura guard --require-proof`. `procura present` signs for a client.
 
     Args:
         server: The server that clients connect to, not one that is mounted in it.
-        audience: The server's name in calls.
-        profile: The facts of the tools that `procura.tool` does not guard, by name. Any other such
-            tool is undescribed.
+        audience: The server's name, which each call must be signed for.
+        profile: Facts, by tool name, for tools that `procura.tool` does not guard. A tool with
+            neither is undescribed.
         home: The pins and the ledger. By default they are the command's.
     """
     tools = {tool.name: tool for tool in tools_in(profile)}

@@ -16,7 +16,7 @@ __all__ = ["Auth", "raise_for_denial"]
 
 
 class Auth(httpx.Auth):
-    """Gives each request a credential and a signed call, for the service called `audience`.
+    """Adds a credential and a signed call to each request to the service `audience`.
 
     A request that cannot be signed raises `procura.Denied`, and is not sent.
 
@@ -45,7 +45,7 @@ class Auth(httpx.Auth):
         return request
 
     def sign(self, request: httpx.Request) -> str:
-        """Signs `request`. It gives the call with its arguments, which an approver needs to see."""
+        """Signs `request`. Returns the signed call with its arguments, for `Home.approve`."""
         agent = self._agent or required(current(), f"{request.method} {request.url.path}").agent
         head = (request.method, request.url.raw_path, request.headers.raw)
         header, call = self._signer.sign(agent._native, head, request.read())
@@ -54,7 +54,7 @@ class Auth(httpx.Auth):
 
 
 def raise_for_denial(response: httpx.Response) -> httpx.Response:
-    """Raises `procura.Denied` if the gate refused the request, and otherwise gives `response`."""
+    """Raises `procura.Denied` if the gate refused the request. Otherwise returns `response`."""
     if response.is_error:
         denial = _native.denial_in(response.status_code, response.headers.raw, response.read())
         if denial:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,11 +18,11 @@ from langgraph.prebuilt import ToolNode, ToolRuntime
 from langgraph.prebuilt.tool_node import ToolCallRequest
 from langgraph.types import Command, Send, interrupt
 
-from ._adapter import Adapter, Profile, as_denial, question, using
+from ._adapter import Adapter, as_denial, question, using
 from ._errors import Denied, NeedsApproval
-from ._model_cost import ModelCall, ModelCost
+from ._model_cost import ModelCall, ModelCost, charged
 from ._terms import Terms
-from ._tool import Tool
+from ._tool import Profile, Tool
 
 __all__ = ["Guard", "ModelCost", "route_tools"]
 
@@ -34,18 +33,18 @@ _MAY_PAUSE = ContextVar("procura.may_pause", default=True)
 
 
 class Guard(AgentMiddleware[Any, Any, Any]):
-    """Middleware that has each of an agent's tool calls decided in the current scope.
+    """Middleware that checks each of an agent's tool calls against the current scope.
 
     A denial becomes an error message for the model. A call that needs approval interrupts a graph
     that has a checkpointer; resume it with any value once the call is approved. Put it last among
-    the middleware, so that it sees the calls as they are made.
+    the middleware, so that it checks the arguments that the tool really gets.
 
     Args:
         terms: Narrower terms for this agent, and for the agents that its tools start.
-        profile: The facts of the tools that `procura.tool` does not guard, by name. Any other such
-            tool is undescribed.
-        unchecked: Tools whose calls are not decided, such as those that the provider runs.
-        model_cost: Charges the model's calls too. One that is denied raises `procura.Denied`.
+        profile: Facts, by tool name, for tools that `procura.tool` does not guard. A tool with
+            neither is undescribed.
+        unchecked: Tools to allow without a check, such as those that the provider runs.
+        model_cost: Also charges the model's calls. A denied one raises `procura.Denied`.
     """
 
     def __init__(
@@ -60,7 +59,7 @@ class Guard(AgentMiddleware[Any, Any, Any]):
         self._model_cost = model_cost
 
     def tool_node(self, tools: Sequence[BaseTool | Callable[..., Any]]) -> ToolNode:
-        """A guarded `ToolNode`, for a graph of your own. Lead to it with `route_tools`."""
+        """A guarded `ToolNode`, for a graph of your own. Route to it with `route_tools`."""
         return ToolNode(
             tools, wrap_tool_call=self.wrap_tool_call, awrap_tool_call=self.awrap_tool_call
         )
@@ -121,14 +120,8 @@ class Guard(AgentMiddleware[Any, Any, Any]):
         self._adapter.refuse_outside_tools(_provider_tools(request))
         if self._model_cost is None:
             return await handler(request)
-        call = await asyncio.to_thread(ModelCall, self._model_cost, self._adapter.scope())
-        try:
-            response = await handler(request)
-        except Exception as error:
-            await asyncio.to_thread(call.failed, error)
-            raise
-        await asyncio.to_thread(call.settle, *_tokens(response))
-        return response
+        scope = self._adapter.scope()
+        return await charged(self._model_cost, scope, lambda: handler(request), _tokens)
 
     @contextmanager
     def _attempt(self, request: ToolCallRequest, *, is_async: bool) -> Iterator[Tool | None]:
@@ -162,8 +155,8 @@ class Guard(AgentMiddleware[Any, Any, Any]):
 def route_tools(state: Mapping[str, Any]) -> list[Send] | str:
     """An edge that sends each tool call to the node `tools` on its own, or else ends the graph.
 
-    Use it in place of `tools_condition`. Resuming runs a node again, so calls that shared one with
-    a paused call would be made twice.
+    Use it in place of `tools_condition`. LangGraph resumes a task from its start, so any call that
+    shared a task with a paused call would run twice.
     """
     calls = getattr(state["messages"][-1], "tool_calls", [])
     return [Send("tools", [call]) for call in calls] or END

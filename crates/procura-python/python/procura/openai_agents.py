@@ -34,10 +34,11 @@ from agents.tool import (
 from agents.tool_context import ToolContext
 from agents.util._approvals import evaluate_function_tool_approval
 
-from ._adapter import Adapter, Profile, using
+from ._adapter import Adapter, using
 from ._errors import Denied, NeedsApproval
 from ._model_cost import ModelCall, ModelCost
 from ._terms import Terms
+from ._tool import Profile
 
 __all__ = ["GuardedAgent", "ModelCost"]
 
@@ -46,26 +47,27 @@ _MAKING = threading.Lock()
 
 @dataclass
 class GuardedAgent(Agent[TContext]):
-    """An `Agent` whose tool calls, those to MCP servers too, are decided in the current scope.
+    """An `Agent` whose tool calls, including MCP calls, are checked against the current scope.
 
-    A denial becomes the tool's output. A call that needs approval interrupts the run; approve the
-    interruption once the call is approved. It hands off only to another `GuardedAgent`.
+    A denial becomes the tool's output. A call that needs approval interrupts the run. Approve
+    the interruption once an approver's key has approved the call. The agent can hand off only to
+    another `GuardedAgent`.
     """
 
     terms: Terms = field(default=None, kw_only=True)
     """Narrower terms for this agent, and for the agents that its tools start."""
 
     profile: Profile | None = field(default=None, kw_only=True)
-    """The facts of the tools that `procura.tool` does not guard. Any other such is undescribed."""
+    """Facts, by tool name, for tools that `procura.tool` does not guard."""
 
     unchecked: Iterable[str] = field(default=(), kw_only=True)
-    """Tools whose calls are not decided, such as those that the provider runs."""
+    """Tools to allow without a check, such as those that the provider runs."""
 
     model_cost: ModelCost | None = field(default=None, kw_only=True)
-    """Charges the model's calls too. One that is denied raises `procura.Denied`."""
+    """Also charges the model's calls. A denied one raises `procura.Denied`."""
 
     def _adapter(self) -> Adapter:
-        """A setting that is replaced holds from the next turn."""
+        """If a setting is replaced, the new one applies from the next turn."""
         settings = self.terms, self.profile, self.unchecked
         with _MAKING:
             made: tuple[object, Adapter] | None = vars(self).get("_made")
@@ -225,8 +227,8 @@ class _Hooks(AgentHooks[Any]):
     ) -> None:
         if not isinstance(agent, GuardedAgent):
             raise UserError(
-                f"{source.name!r} hands off to {agent.name!r}, whose calls nothing would decide; "
-                "make that a GuardedAgent too"
+                f"{source.name!r} hands off to {agent.name!r}, whose calls would not be checked; "
+                "make that agent a GuardedAgent too"
             )
         await self._own.on_handoff(context, agent=agent, source=source)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 from collections.abc import Iterable, Sequence
 from typing import Any, get_args
 
@@ -14,31 +13,31 @@ from pydantic_ai.capabilities import (
     WrapModelRequestHandler,
     WrapToolExecuteHandler,
 )
-from pydantic_ai.exceptions import ModelHTTPError
 from pydantic_ai.messages import ModelResponse, ToolCallPart
 from pydantic_ai.models import ModelRequestContext
 from pydantic_ai.tools import ToolDefinition
 
-from ._adapter import Adapter, Profile, question, using
+from ._adapter import Adapter, question, using
 from ._errors import Denied, NeedsApproval
-from ._model_cost import ModelCall, ModelCost
+from ._model_cost import ModelCost, charged
 from ._terms import Terms
+from ._tool import Profile
 
 __all__ = ["Guard", "ModelCost"]
 
 
 class Guard(AbstractCapability[Any]):
-    """A capability that has each of an agent's tool calls decided in the current scope.
+    """A capability that checks each of an agent's tool calls against the current scope.
 
     A denial becomes a failed tool result, and uses up no retry. A call that needs approval is
-    deferred; let it go on once it is approved.
+    deferred. Resume the run once an approver's key has approved the call.
 
     Args:
         terms: Narrower terms for this agent, and for the agents that its tools start.
-        profile: The facts of the tools that `procura.tool` does not guard, by name. Any other such
-            tool is undescribed.
-        unchecked: Tools whose calls are not decided, such as those that the provider runs.
-        model_cost: Charges the model's calls too. One that is denied raises `procura.Denied`.
+        profile: Facts, by tool name, for tools that `procura.tool` does not guard. A tool with
+            neither is undescribed.
+        unchecked: Tools to allow without a check, such as those that the provider runs.
+        model_cost: Also charges the model's calls. A denied one raises `procura.Denied`.
         pause: Whether to defer a call that needs approval, rather than tell the model. By default
             it does if the agent has `DeferredToolRequests` or `HandleDeferredToolCalls`.
     """
@@ -59,10 +58,10 @@ class Guard(AbstractCapability[Any]):
 
     @classmethod
     def get_serialization_name(cls) -> None:
-        """It has no form in an agent's spec."""
+        """A `Guard` cannot be written in an agent's spec."""
 
     def get_ordering(self) -> CapabilityOrdering:
-        """It comes last, to see the calls as they are made."""
+        """It runs innermost, so that it checks the arguments that the tool really gets."""
         return CapabilityOrdering(position="innermost")
 
     async def wrap_tool_execute(
@@ -115,16 +114,8 @@ class Guard(AbstractCapability[Any]):
         """Reserves and settles the cost of one model call."""
         if self._model_cost is None:
             return await handler(request_context)
-        call = await asyncio.to_thread(ModelCall, self._model_cost, self._adapter.scope())
-        try:
-            response = await handler(request_context)
-        except ModelHTTPError as error:
-            await asyncio.to_thread(call.failed, error)
-            raise
-        await asyncio.to_thread(
-            call.settle, response.usage.input_tokens, response.usage.output_tokens
-        )
-        return response
+        scope = self._adapter.scope()
+        return await charged(self._model_cost, scope, lambda: handler(request_context), _tokens)
 
     def _can_pause(self, ctx: RunContext[Any]) -> bool:
         if self._pause is not None:
@@ -133,6 +124,10 @@ class Guard(AbstractCapability[Any]):
             isinstance(each, HandleDeferredToolCalls) for each in ctx.capabilities.values()
         )
         return handles or (ctx.agent is not None and _defers(ctx.agent.output_type))
+
+
+def _tokens(response: ModelResponse) -> tuple[int, int]:
+    return response.usage.input_tokens, response.usage.output_tokens
 
 
 def _defers(output: object) -> bool:
