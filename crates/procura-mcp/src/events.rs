@@ -32,7 +32,7 @@ pub struct EventReader {
     limit: usize,
 }
 
-/// What an event stream says.
+/// One item of an event stream.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
@@ -139,7 +139,7 @@ impl std::fmt::Debug for EventReader {
     }
 }
 
-/// One message, as its pieces come.
+/// A message that is being assembled from chunks.
 pub(crate) enum Gathered {
     Whole { text: Vec<u8>, limit: usize },
     Oversized(Outline),

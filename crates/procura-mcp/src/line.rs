@@ -1,12 +1,13 @@
 //! What a relay is given.
 
-/// A line, without its end.
+/// A line of input, without its trailing newline.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Line {
-    /// All of it.
+    /// The complete line.
     Whole(Vec<u8>),
-    /// It was too long to keep. This is its top level, with the objects and lists in that emptied.
+    /// The line was too long to keep. This is its top-level JSON, with nested objects and lists
+    /// emptied.
     Oversized(Vec<u8>),
 }
 

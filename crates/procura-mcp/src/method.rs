@@ -38,13 +38,13 @@ pub(crate) const TAKE_INPUT: [&str; 3] = [CALL_TOOL, "prompts/get", "resources/r
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
-    /// It is about the connection, and needs no credential.
+    /// It manages the connection, like `ping`, and needs no credential.
     Open,
-    /// Like `Open`, and its answer names the server.
+    /// `initialize` or `server/discover`. It needs no credential, and its answer names the server.
     Greeting,
-    /// It asks what the server offers. It needs a credential, and is not charged.
+    /// It lists what the server offers. It needs a credential, but counts against no limit.
     Catalogue,
-    /// It follows up tasks, which earlier calls have paid for if those calls made them.
+    /// It is about tasks. It is not counted if the caller's own calls started them.
     Task,
     /// It can reach data or act, or is not known not to.
     Action,
@@ -72,16 +72,16 @@ impl Class {
     }
 }
 
-/// Whether `name` lies where MCP names its methods. No tool may have such a name, or a grant of one
-/// would be a grant of the other.
+/// Whether `name` is in one of MCP's method namespaces, such as `resources/`. No tool may have such
+/// a name, or granting the tool would also grant the method.
 pub(crate) fn is_reserved(name: &str) -> bool {
     let families =
         "completion logging notifications prompts resources server subscriptions tasks tools";
     name.split_once('/').is_some_and(|(family, _)| families.split(' ').any(|each| each == family))
 }
 
-/// The tasks that a `subscriptions/listen` names, if it asks for no other news than theirs and
-/// that of changed lists.
+/// The tasks that a `subscriptions/listen` names, if it asks only for their notifications and for
+/// list changes.
 pub(crate) fn tasks_listened_to(params: &Object) -> Option<&[Value]> {
     let filter = params.get("notifications")?.as_object()?;
     let free = |(kind, wanted): (&str, &Value)| {
@@ -100,7 +100,7 @@ pub(crate) fn shows_forms(capabilities: Option<&Value>) -> bool {
     modes.is_some_and(|modes| modes.get("form").is_some() || modes.get("url").is_none())
 }
 
-/// Whether a notification of the server's can tell of what a credential gave access to.
+/// Whether a notification from the server can reveal data that a credential gave access to.
 pub(crate) fn carries_news(notification: &str) -> bool {
     !matches!(notification, CANCELLED | "notifications/progress")
         && !notification.ends_with("/list_changed")

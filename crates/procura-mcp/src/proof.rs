@@ -13,8 +13,8 @@ use crate::rpc::client::{Blank, take};
 /// [`Presentation`] as text, without its arguments.
 pub const PROOF_KEY: &str = "procura/proof";
 
-/// The params that steer the protocol. They differ between the rounds of one call, so they are no
-/// part of its arguments.
+/// The params that belong to the protocol. They differ between the rounds of one call, so they are
+/// not part of its arguments.
 const STEERING: [&str; 4] = ["_meta", "task", "requestState", "inputResponses"];
 
 /// For a client: signs the request of this `method` and `params`, and puts the proof in its `_meta`.
@@ -65,8 +65,8 @@ pub(crate) struct Form {
 }
 
 impl Form {
-    /// The form, the arguments and the proof. A `tools/call` loses any param that MCP does not
-    /// have, since nothing would check it.
+    /// Splits `params` into these parts, the arguments and the proof. A `tools/call` loses any
+    /// param that MCP does not define, since nothing would check it.
     pub(crate) fn split(
         method: &str,
         mut params: Object,
@@ -87,13 +87,14 @@ impl Form {
         self.blank.is_some()
     }
 
-    /// One of the params that steer the protocol, unless it is null.
+    /// One of the protocol's own params, unless it is null.
     pub(crate) fn steering(&self, name: &str) -> Option<&Value> {
         self.steering.get(name).filter(|value| **value != Value::Null)
     }
 
-    /// Takes out a `requestState` that starts with `prefix`, with all the answers that come with it,
-    /// and gives that state and the answer called `name`. An answer of that name never stays.
+    /// If `requestState` starts with `prefix`, removes it and all the `inputResponses`, and returns
+    /// the state and the response called `name`. A response of that name is removed in any case, so
+    /// the server never sees it.
     pub(crate) fn take_input(
         &mut self,
         prefix: &str,
@@ -112,7 +113,7 @@ impl Form {
         (None, None)
     }
 
-    /// The params again, around the arguments as they were checked.
+    /// Rebuilds the params with the checked arguments.
     pub(crate) fn join(self, arguments: Value) -> Object {
         let mut params = if let Value::Object(object) = arguments { object } else { Object::new() };
         if let Some(blank) = self.blank {

@@ -3,8 +3,8 @@
 use crate::connection::{Connection, Question, Step};
 use crate::line::Line;
 
-/// One side's lines on their way to the other. It does no I/O; [`stdio::run`](crate::stdio::run)
-/// does that for it.
+/// Transforms the lines between a client and a server. It does no I/O itself;
+/// [`stdio::run`](crate::stdio::run) does that for it.
 pub trait Relay: Send {
     /// Takes a line that the client sent.
     fn client_sent(&mut self, line: Line) -> Vec<Output>;
@@ -12,12 +12,12 @@ pub trait Relay: Send {
     /// Takes a line that the server sent.
     fn server_sent(&mut self, line: Line) -> Vec<Output>;
 
-    /// Takes the news that the server runs, before any line.
+    /// Called once the server has started, before any line.
     fn server_started(&mut self) -> Vec<Output> {
         Vec::new()
     }
 
-    /// Takes the news that the server will send no more, and fails the requests that it left.
+    /// Called when the server's output has ended. It fails the requests that have no answer.
     fn server_ended(&mut self) -> Vec<Output> {
         Vec::new()
     }
@@ -32,14 +32,14 @@ pub trait Relay: Send {
         true
     }
 
-    /// The connection that this relay only wraps, if it is a guard. Whoever drives that instead
-    /// can have its questions decided with no lock held.
+    /// The connection inside this relay, if it is a guard. Driving that directly lets decisions be
+    /// made with no lock held.
     fn connection(&mut self) -> Option<&mut Connection> {
         None
     }
 }
 
-/// What a [`Relay`] wants done. Lines come without their end.
+/// An action that a [`Relay`] asks its caller to carry out. Lines have no trailing newline.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Output {
@@ -47,12 +47,12 @@ pub enum Output {
     ToClient(Vec<u8>),
     /// Send this line to the server.
     ToServer(Vec<u8>),
-    /// Tell the operator. It may quote either side, so escape it for a terminal.
+    /// Log this message. It may quote the client or the server, so escape it for a terminal.
     Remark(String),
 }
 
 impl Output {
-    /// What a step comes to on a stream, where an answer needs no routing.
+    /// Converts a step for a single stream, where answers need no routing.
     pub(crate) fn of(step: Step) -> Result<Self, Question> {
         match step {
             Step::Answer { line, .. } | Step::ToClient(line) => Ok(Self::ToClient(line)),

@@ -1,8 +1,8 @@
-//! Who gives way when holders fill a table.
+//! Fair eviction from a full table that several holders share.
 //!
-//! Holders are compared certificate by certificate, from the first. All that is delegated from a
-//! certificate counts as that one's, so delegating gains nobody a larger share, and the agents below
-//! one grant are still told apart.
+//! Credentials form a tree, and are compared one certificate at a time from the root. Everything
+//! delegated from a certificate counts towards that certificate. So delegating gains nobody a
+//! larger share, and the agents below one certificate still get a share each.
 
 use std::collections::BTreeMap;
 
@@ -17,8 +17,9 @@ pub(crate) fn largest<T>(held: Held<'_, T>) -> Vec<T> {
     largest_from(0, held)
 }
 
-/// The items of which one should make room for `newcomer`. There are none unless a branch would
-/// still have as many as the newcomer's afterwards, so two never take one place back and forth.
+/// The items from which to evict one for `newcomer`. There are none unless the other branch would
+/// still have at least as many as the newcomer's afterwards. That keeps two holders from evicting
+/// each other in turn.
 #[cfg(feature = "http")]
 pub(crate) fn yielding_to<T>(newcomer: &Credential, mut held: Held<'_, T>) -> Vec<T> {
     for depth in 0..=newcomer.certificates().len() {

@@ -1,6 +1,6 @@
 //! One server's entry, and edits to it that touch no other byte.
 //!
-//! Each edit that adds has one that takes exactly that away again.
+//! Every edit that adds text has an inverse that removes exactly that text.
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
@@ -41,7 +41,7 @@ impl<'a> Entry<'a> {
         self.get("args").and_then(|args| args.value.items()).unwrap_or_default()
     }
 
-    /// Clients differ in which of two keys they take.
+    /// Refuses duplicate keys, since clients differ in which one they use.
     pub(super) fn expect_no_twins(&self) -> Result<(), Reason> {
         let mut seen = BTreeSet::new();
         match self.table.members().iter().find(|member| !seen.insert(&member.name)) {
@@ -54,7 +54,7 @@ impl<'a> Entry<'a> {
         self.source.get(at.clone()).unwrap_or_default()
     }
 
-    /// Respells the key or the string `old`, in the quotes that it has.
+    /// Replaces the key or string `old` with `new`, and keeps its quotes.
     pub(super) fn respell(&self, at: &Range<usize>, old: &str, new: &str) -> Result<Edit, Reason> {
         let spelling = self.spelling(at);
         match spelling.trim_matches(['"', '\'']) == old && !old.is_empty() {
@@ -77,7 +77,7 @@ impl<'a> Entry<'a> {
         if self.has_braces() {
             return (end..end, format!(",{}{member}", self.gap_before(before.key.start)));
         }
-        // The lead may hold the first parts of a dotted key.
+        // `lead` may contain the first parts of a dotted key.
         let rest = self.source.get(end..).unwrap_or_default();
         let end = end + rest.find(['\r', '\n']).unwrap_or(rest.len());
         (end..end, format!("{}{lead}{member}", self.line_break()))
@@ -110,7 +110,8 @@ impl<'a> Entry<'a> {
         [at].into_iter().chain(comma).map(|at| (at, String::new())).collect()
     }
 
-    /// What to put after a comma, so that what follows stands as the token at `start` does.
+    /// The whitespace to put after a comma, so that the next token is laid out like the one at
+    /// `start`.
     pub(super) fn gap_before(&self, start: usize) -> String {
         let before = self.source.get(..start).unwrap_or_default();
         let line = before.trim_end_matches([' ', '\t']);
@@ -120,7 +121,7 @@ impl<'a> Entry<'a> {
         }
     }
 
-    /// Whether commas part its members, and not lines.
+    /// Whether the entry's members are separated by commas rather than by line breaks.
     fn has_braces(&self) -> bool {
         self.spelling(&self.table.at).starts_with('{')
     }

@@ -17,7 +17,8 @@ pub(super) fn wrap(
     let words = ["guard"].into_iter().chain(flags.iter().map(String::as_str)).chain(["--"]);
     let words = leading(words) + entry.spelling(&command.value.at);
     let added = match entry.get("args").map(|args| (args.value.at.start, args.value.items())) {
-        // The spaces in the brackets tell this list from one that was there, and empty.
+        // The spaces inside the brackets tell `unwrap` that the entry had no `args`, rather than an
+        // empty list.
         None => entry.add_args(command, &format!("[ {words} ]")),
         Some((start, Some([]))) => (start + 1..start + 1, words),
         Some((_, Some([first, ..]))) => {

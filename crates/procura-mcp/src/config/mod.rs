@@ -1,7 +1,9 @@
-//! Putting the guard in front of the servers in a client's config, and taking it away again.
+//! Edits an MCP client's config so that its servers start behind `procura guard`, and undoes that.
+//! This is the library behind `procura wrap` and `procura unwrap`. It works on text, and touches no
+//! file.
 //!
-//! A config is JSON, with or without comments, or TOML. Only the words that must change are touched,
-//! and the entry itself holds all that is needed to undo that.
+//! A config is JSON, with or without comments, or TOML. Comments and layout are preserved. No
+//! backup is needed, since a wrapped entry contains everything that [`unwrap`] needs.
 //!
 //! ```
 //! use procura_mcp::config::{self, Wrapper};
@@ -48,29 +50,30 @@ pub struct Wrapper {
     replaces: bool,
 }
 
-/// A config's new text, and what became of each server that was asked for.
+/// The result of an edit: the new config, and a report on each selected server.
 #[non_exhaustive]
 pub struct Edited {
-    /// The whole config, with any secret that it holds.
+    /// The whole new config. It contains any secrets that the old one did, so do not log it.
     pub text: String,
-    /// In the order of the text's tables.
+    /// One entry for each selected server.
     pub servers: Vec<Change>,
 }
 
-/// What became of one server. It holds none of the server's arguments, variables or headers, and of
-/// a URL only the host.
+/// What happened to one server. It is safe to show: it has none of the server's arguments,
+/// environment variables or headers, and only the scheme and host of a URL.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Change {
-    /// Its name in the config.
+    /// The server's name in the config.
     pub name: String,
     /// What was done.
     pub outcome: Outcome,
-    /// The words that started it, in which `…` stands for what is left out.
+    /// The server's command line or URL before the edit. `…` stands for the parts that are left
+    /// out.
     pub before: Vec<String>,
-    /// Those that start it now.
+    /// The same, after the edit.
     pub after: Vec<String>,
-    /// What a person should know.
+    /// Warnings to show to the user.
     pub notes: Vec<String>,
 }
 
@@ -78,36 +81,42 @@ pub struct Change {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// It is now as was asked.
+    /// The entry was edited.
     Changed,
-    /// It was so already.
+    /// The entry needed no edit.
     Unchanged,
-    /// It is not as was asked, for this reason.
+    /// The entry was left as it is, for this reason, so the request was not carried out for it.
+    /// After a `wrap`, such a server may have no guard.
     Left(String),
 }
 
-/// Why a config cannot be edited. It quotes no value of the config's.
+/// Why a config cannot be edited at all. The message quotes no value from the config.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error(String);
 
 impl Wrapper {
-    /// `program` is the path of `procura`, and `flags` are the words between `guard` and `--`. A value
-    /// that starts with `-` must be joined to its flag by `=`.
+    /// `program` is the path of the `procura` binary, and `flags` are the arguments between `guard`
+    /// and `--`. The flags are not validated. Join a value that starts with `-` to its flag with
+    /// `=`.
     ///
-    /// With `--sandbox`, each server also gets an `--env` for each variable that its entry sets,
-    /// and a remote one gets no sandbox.
+    /// With `--sandbox`, each server also gets an `--env` for each environment variable that its
+    /// entry sets. A remote server gets no sandbox.
     pub fn new(program: &str, flags: impl IntoIterator<Item: Into<String>>) -> Self {
         let flags = flags.into_iter().map(Into::into).collect();
         Self { program: program.into(), flags, replaces: false }
     }
 
-    /// Also changes a guard that has other flags. Otherwise that is left, since its terms may have
-    /// been written for just that server.
+    /// Also replaces an existing guard that has different flags. By default such an entry is left
+    /// alone, since its terms may have been written for that server.
     pub fn replacing(self) -> Self {
         Self { replaces: true, ..self }
     }
 
-    /// Guards the servers of these `names` in the config `text`, or all if there are no names.
+    /// Wraps the servers called `names` in the config `text`. If `names` is empty, it wraps all
+    /// servers.
+    ///
+    /// An entry that cannot be wrapped is not an error, so check [`Edited::servers`] for
+    /// [`Outcome::Left`].
     pub fn wrap(&self, text: &str, names: &[String]) -> Result<Edited, Error> {
         let (bare, mut changes) = edit(text, names, |_, server| self.make_room(server))?;
         let (wrapped, _) = edit(&bare, names, |at, server| {
@@ -120,7 +129,7 @@ impl Wrapper {
             change.notes.extend(server.notes(&flags).into_iter().chain(note.map(String::from)));
             edits.map(Some)
         })?;
-        // No edit stands unless it can be undone, and leaves nothing to do.
+        // Accept the edits only if unwrapping undoes them, and wrapping again would change nothing.
         let is_done = |(new, old): (&Change, &Change)| {
             old.outcome != Outcome::Changed || new.outcome == Outcome::Unchanged
         };
@@ -134,7 +143,7 @@ impl Wrapper {
         Ok(Edited { text: wrapped, servers: changes })
     }
 
-    /// The edits after which `server` can be wrapped, if it is to be.
+    /// The edits that remove an old guard, or `None` if `server` already has the wanted one.
     fn make_room(&self, server: &Server<'_>) -> Result<Option<Vec<Edit>>, Reason> {
         let (wanted, _) = server.flags(&self.flags);
         match server.guard() {
@@ -148,8 +157,8 @@ impl Wrapper {
     }
 }
 
-/// Takes the guard from the servers of these `names` in the config `text`, or from all if there are
-/// no names. What [`Wrapper::wrap`] changed gets its bytes back.
+/// Removes the guard from the servers called `names` in the config `text`. If `names` is empty, it
+/// unwraps all servers. Whatever [`Wrapper::wrap`] changed is restored byte for byte.
 pub fn unwrap(text: &str, names: &[String]) -> Result<Edited, Error> {
     let (bare, mut changes) =
         edit(text, names, |_, server| server.guard().map(|_| server.unwrap()).transpose())?;
@@ -158,7 +167,8 @@ pub fn unwrap(text: &str, names: &[String]) -> Result<Edited, Error> {
     Ok(Edited { text: bare, servers: changes })
 }
 
-/// Makes the edits that `plan` has for each chosen server, which it is given with its number.
+/// Applies the edits that `plan` returns for each selected server. `plan` also gets the server's
+/// index.
 fn edit(
     whole: &str,
     names: &[String],

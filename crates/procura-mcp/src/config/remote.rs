@@ -1,7 +1,7 @@
 //! An entry with a `url`, which becomes `procura guard FLAGS --url URL`.
 //!
-//! Its headers become variables of the guard's. Their values stay where they are, so that the client
-//! still fills in a `${TOKEN}`, and no secret comes onto a command line.
+//! The entry's headers become environment variables of the guard. Their values stay in the config,
+//! so the client still expands a `${TOKEN}`, and no secret appears on a command line.
 
 use std::collections::BTreeMap;
 
@@ -14,7 +14,7 @@ const BEARER: &str = "--bearer-env";
 /// Codex's names for a variable that holds a token, and for those that a server inherits.
 const TOKEN_KEY: &str = "bearer_token_env_var";
 const INHERITED_KEY: &str = "env_vars";
-/// Keeps a spelling of `type` other than `http`. An entry with no `type` is one for stdio.
+/// The key that saves a `type` other than `http` for `unwrap`. An entry with no `type` means stdio.
 const FORMER_TYPE: &str = "wrappedType";
 
 const SIGN_IN_KEYS: [&str; 5] = ["auth", "authProviderType", "oauth", "oauth_resource", "scopes"];
@@ -117,7 +117,7 @@ pub(super) fn own_flags<'a>(words: &[&'a str]) -> Vec<&'a str> {
     flags
 }
 
-/// What a person should know of a remote server once it is wrapped.
+/// The warnings about a remote server that has been wrapped.
 pub(super) fn notes(entry: Entry<'_>, url: &str) -> Vec<String> {
     let has_token = !entry.members(headers_key(entry)).is_empty() || entry.get(TOKEN_KEY).is_some();
     let note = match (url.contains('?'), has_token) {

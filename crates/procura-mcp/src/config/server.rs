@@ -1,4 +1,4 @@
-//! What an entry starts, and what wrapping or unwrapping makes of it.
+//! The server that a config entry describes, and the edits that wrap or unwrap it.
 
 use super::entry::{Edit, Entry, Reason};
 use super::{local, remote};
@@ -67,7 +67,7 @@ impl<'a> Server<'a> {
         Some((guard.program, remote::own_flags(guard.words.get(1..)?)))
     }
 
-    /// The flags that it takes in place of `common`, and what to say of the difference.
+    /// This server's version of the `common` flags, with a note for the user if one is needed.
     pub(super) fn flags(&self, common: &[String]) -> (Vec<String>, Option<&'static str>) {
         if !common.iter().any(|flag| flag == "--sandbox") {
             return (common.to_vec(), None);
@@ -84,7 +84,7 @@ impl<'a> Server<'a> {
         (common.iter().cloned().chain(added).collect(), self.entry.get("envFile").map(|_| note))
     }
 
-    /// For one that has no guard.
+    /// The edits that wrap a server that has no guard yet.
     pub(super) fn wrap(&self, program: &str, flags: &[String]) -> Result<Vec<Edit>, Reason> {
         match (self.entry.get("command"), self.entry.get("url")) {
             (Some(command), _) => local::wrap(self.entry, command, program, flags),
@@ -116,7 +116,7 @@ impl<'a> Server<'a> {
         remote::notes(self.entry, self.target).into_iter().chain(hidden).collect()
     }
 
-    /// What it starts, without the server's arguments or more of a URL than its host.
+    /// The command line to show, without the server's arguments, and with only the origin of a URL.
     pub(super) fn shown(&self) -> Vec<String> {
         let mut words = Vec::new();
         if let Some(guard) = &self.guard {

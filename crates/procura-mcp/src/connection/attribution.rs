@@ -1,4 +1,4 @@
-//! Marking the server's questions as its own, so that none passes for the guard's.
+//! Labels the server's elicitations, so that none can be mistaken for the guard's approval prompt.
 
 use crate::caveats::Value;
 use crate::json::{self, Json, Shallow};
@@ -37,7 +37,8 @@ fn params(text: &[u8]) -> Option<Vec<u8>> {
     })
 }
 
-/// Changes each member that some reader could take for `name`, if that changes any.
+/// Applies `to` to each member that a case-insensitive parser could take for `name`. It is `None`
+/// if nothing changed.
 fn change(text: &[u8], name: &str, to: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Option<Vec<u8>> {
     Shallow::of(text)?.map(|each, json| json::reads_as(each, name).then(|| to(json.bytes()))?)
 }

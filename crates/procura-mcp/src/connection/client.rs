@@ -1,4 +1,4 @@
-//! What becomes of each of the client's messages.
+//! Handles the client's messages.
 
 use super::in_flight::BatchId;
 use super::{Connection, Step};
@@ -22,7 +22,7 @@ impl Connection {
         }
     }
 
-    /// Takes the next message of a batch, or its end, and says whether there was one.
+    /// Handles the next message of a batch, or its end. Returns false if no batch is waiting.
     pub(super) fn go_on_with_batch(&mut self) -> bool {
         let Some((batch, messages)) = self.batches.front_mut() else { return false };
         match (Some(*batch), messages.next()) {
@@ -58,7 +58,7 @@ impl Connection {
                     self.start_lookup(attempt.stateless_meta());
                 }
                 self.queue.hold(*attempt);
-                // The greeting's answer may have come meanwhile.
+                // The answer to `initialize` may have arrived meanwhile.
                 if !needs_tools && !self.in_flight.awaits_greeting() {
                     self.queue.release(None);
                 }
@@ -79,7 +79,8 @@ impl Connection {
                 }
                 None
             }
-            // The server is told if its answer cannot be read, or it would wait for good.
+            // If the client's response cannot be read, the server gets an error, or it would wait
+            // forever.
             Message::Refused(fault, answered) => match self.take_asked(answered.as_ref()) {
                 Some(id) => {
                     let error = Fault::new(Some(id), INTERNAL_ERROR, fault).to_line(self.revision);
@@ -136,8 +137,8 @@ impl Connection {
         Ok(())
     }
 
-    /// Among several holders it must be plain whose task is meant, since a grant of the method
-    /// reaches a task that has no owner.
+    /// With several holders, a request must name its task unambiguously. Otherwise a grant of the
+    /// method, which covers tasks with no known owner, could reach another holder's task.
     fn unclear_task(&self, request: &Request) -> Option<Fault> {
         if self.decider.credential().is_some() || !request.method.starts_with("tasks/") {
             return None;
@@ -169,7 +170,7 @@ impl Connection {
     }
 
     fn forward(&mut self, id: Option<&RequestId>, line: Vec<u8>, awaits: Awaits) {
-        // News can come before the answer.
+        // Notifications can arrive before the answer.
         if let Awaits::Subscription(uri, holder) = &awaits {
             self.subscriptions.take(|(each, other)| each == uri && other.id() == holder.id());
             self.subscriptions.push((*uri, holder.clone()));

@@ -21,7 +21,8 @@ struct Entry {
     awaits: Awaits,
     batch: Option<BatchId>,
     cancelled: bool,
-    /// Its answer must not pass for another's, so no twin of its id may be in flight.
+    /// Its answer must not be mistaken for another's, so no lookalike of its id, such as `"7"` for
+    /// `7`, may be in flight.
     exclusive: bool,
 }
 
@@ -50,7 +51,7 @@ impl InFlight {
         exclusive: bool,
     ) -> Result<(), Fault> {
         if self.requests.contains_key(id) {
-            // Under that id, the error would pass for the first request's answer.
+            // The error has no id, or it would look like the answer to the first request.
             let problem = format_args!("the id {id} is in use; take a new one");
             return Err(Fault::new(None, INVALID_REQUEST, problem));
         }
@@ -80,7 +81,7 @@ impl InFlight {
         }
     }
 
-    /// The request that somebody means by `id`, and what it waits for.
+    /// The request that `id` refers to, and what it waits for.
     pub(super) fn find(&self, id: &RequestId) -> Option<(RequestId, &Awaits)> {
         let id = self.requests.meant_by(id)?;
         self.requests.get(&id).map(|entry| (id, &entry.awaits))

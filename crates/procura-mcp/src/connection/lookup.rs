@@ -16,7 +16,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 const PATIENCE_AT_START: Duration = Duration::from_secs(120);
 
 pub(super) struct Lookup {
-    /// The client cannot know it, and so can neither take nor cancel it.
+    /// The id is random, so the client can neither reuse nor cancel it.
     pub(super) id: RequestId,
     found: Definitions,
     meta: Option<Object>,
@@ -54,7 +54,7 @@ impl Connection {
         }
     }
 
-    /// The server's time starts again when it first speaks.
+    /// The timeout restarts at the server's first message.
     pub(super) fn server_spoke(&mut self) {
         if !std::mem::replace(&mut self.server_has_spoken, true) {
             self.lookup.iter_mut().for_each(|lookup| lookup.waited = Duration::ZERO);

@@ -26,15 +26,18 @@ use crate::recent::Recent;
 use crate::rpc::client::Message;
 use crate::rpc::{self, Fault, RequestId, Revision};
 
-/// The state of one client's exchange with a guarded server. It takes lines and gives [`Step`]s.
+/// The protocol state between one client and a guarded server. It does no I/O: you give it lines,
+/// and it returns [`Step`]s to carry out. Use it to put the guard on a transport of your own. For
+/// one client, [`Guard`](crate::Guard) is simpler.
 ///
-/// Carry out the steps in order. Whatever needs the ledger comes as a [`Question`]: decide it, and
-/// give the ruling to [`Connection::decided`], which has more steps. The client's requests are
-/// decided one at a time, in the order that they came. The server's lines keep their order if each
-/// one's questions are decided before the next is given.
+/// Carry out the steps in order. Work that may block on the ledger comes as [`Step::Decide`]: call
+/// [`Question::decide`], and pass the result to [`Connection::decided`], which returns more steps.
+///
+/// The client's requests are decided one at a time, in order. To keep the server's lines in order,
+/// finish the decisions for one line before you give the connection the next.
 pub struct Connection {
     pub(crate) decider: Arc<Decider>,
-    /// The one holder whose requests it takes, if each brings its proof and only one may.
+    /// The credential that owns this connection, in an HTTP session that requires proof.
     pub(crate) owner: Option<Credential>,
     revision: Revision,
     in_flight: InFlight,
@@ -48,12 +51,12 @@ pub struct Connection {
     /// The hash of each URI that was subscribed to, and by whom.
     subscriptions: Recent<(Digest, Credential)>,
     server_has_spoken: bool,
-    /// The operator knows that notifications are being kept back.
+    /// The operator has been told that notifications are being withheld.
     withholding: bool,
     steps: Vec<Step>,
 }
 
-/// What a [`Connection`] wants done. Lines come without their end.
+/// An action that a [`Connection`] asks its caller to carry out. Lines have no trailing newline.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Step {
@@ -68,9 +71,9 @@ pub enum Step {
     ToClient(Vec<u8>),
     /// Send this line to the server.
     ToServer(Vec<u8>),
-    /// Tell the operator. It may quote either side, so escape it for a terminal.
+    /// Log this message. It may quote the client or the server, so escape it for a terminal.
     Remark(String),
-    /// Have this decided.
+    /// Decide this, and pass the result to [`Connection::decided`].
     Ask(Question),
 }
 
@@ -94,7 +97,7 @@ impl Connection {
         }
     }
 
-    /// Takes the news that the server runs, before any line.
+    /// Call this once the server has started, before any line.
     pub fn server_started(&mut self) -> Vec<Step> {
         self.decider.announce().into_iter().map(Step::Remark).collect()
     }
@@ -113,7 +116,7 @@ impl Connection {
         self.steps()
     }
 
-    /// Takes the ruling on one of this connection's own questions.
+    /// Takes the result of one of this connection's own pending decisions.
     pub fn decided(&mut self, ruling: Ruling) -> Vec<Step> {
         self.steps.extend(ruling.remarks.into_iter().map(Step::Remark));
         match ruling.outcome {
@@ -128,15 +131,15 @@ impl Connection {
         self.steps()
     }
 
-    /// Takes the time since this was last called. Without it, a call waits for good on a server
-    /// that will not list its tools, or on a person who does not answer.
+    /// Advances the timeouts by `elapsed`. Call this regularly, or a call can wait forever for a
+    /// server that does not list its tools, or for a user who does not answer.
     pub fn time_passed(&mut self, elapsed: Duration) -> Vec<Step> {
         self.age_lookup(elapsed);
         self.age_prompts(elapsed);
         self.steps()
     }
 
-    /// Takes the news that the server will send no more, and fails the requests that it left.
+    /// Call this when the server's output has ended. It fails the requests that have no answer.
     pub fn server_ended(&mut self) -> Vec<Step> {
         while self.go_on_with_batch() {}
         self.queue.clear();
@@ -152,8 +155,8 @@ impl Connection {
         self.steps()
     }
 
-    /// Whether the client's next line had better wait: a request is being decided, or as many are
-    /// held as can be.
+    /// Whether to stop reading from the client for now, because a request is being decided or the
+    /// queue is full.
     pub fn is_busy(&self) -> bool {
         self.queue.is_busy()
     }
@@ -168,7 +171,7 @@ impl Connection {
         self.holds_requests() || self.in_flight.wanted().next().is_some()
     }
 
-    /// Whether a request of this very id may still be answered, be it cancelled.
+    /// Whether a request with exactly this id may still be answered, even if it was cancelled.
     #[cfg(feature = "http")]
     pub(crate) fn is_in_flight(&self, id: &RequestId) -> bool {
         self.in_flight.find(id).is_some_and(|(found, _)| found == *id)

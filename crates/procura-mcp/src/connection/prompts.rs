@@ -1,7 +1,8 @@
-//! The guard's own questions to the person at the client. No part of one reaches the server.
+//! The guard's approval prompts to the user in the client. No part of a prompt reaches the server.
 //!
-//! In a session a question is a request, and its call is held until the answer. Without one it is
-//! an `input_required` result, and the client sends the call again with the answer.
+//! In a session, a prompt is an elicitation request, and the call is held until the reply. For a
+//! stateless call, it is an `input_required` result, and the client repeats the call with the
+//! reply.
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -32,7 +33,7 @@ pub(super) struct Prompts {
     /// The client's `initialize` said that it can show a form.
     pub(super) can_elicit: bool,
     held: Vec<(Open, Attempt)>,
-    /// Those of stateless calls, oldest first.
+    /// The open prompts of stateless calls, oldest first.
     invited: VecDeque<Open>,
 }
 
@@ -112,7 +113,8 @@ impl Connection {
         true
     }
 
-    /// Takes back the question about this request, or else all, and gives their requests.
+    /// Withdraws the prompt about `request`, or all prompts if that is `None`, and returns the ids
+    /// of their requests.
     pub(super) fn withdraw_prompts(&mut self, request: Option<&RequestId>) -> Vec<RequestId> {
         let taken = self.prompts.take(|_, attempt| request.is_none() || attempt.id() == request);
         taken.iter().for_each(|(open, _)| self.withdraw(open));

@@ -1,4 +1,4 @@
-//! What a connection cannot settle without the ledger or the disk.
+//! The decisions that may block on the ledger or the disk, and so are made outside the connection.
 
 use std::{fmt, sync::Arc};
 
@@ -8,12 +8,12 @@ use crate::decider::{Attempt, Awaits, Decider, Decision, Known};
 use crate::method;
 use crate::rpc::RequestId;
 
-/// Something that a [`Connection`](crate::Connection) needs decided. It borrows nothing, so it can
-/// be decided on another thread, and with no lock on the connection.
+/// A decision that a [`Connection`](crate::Connection) needs. It borrows nothing, so it can be made
+/// on another thread, without holding a lock on the connection.
 #[must_use]
 pub struct Question(Arc<Decider>, Box<Matter>);
 
-/// What came of a [`Question`], for [`Connection::decided`](crate::Connection::decided).
+/// The result of a [`Question`]. Pass it to [`Connection::decided`](crate::Connection::decided).
 #[must_use]
 pub struct Ruling {
     pub(super) outcome: Outcome,
@@ -45,7 +45,8 @@ pub(super) enum Outcome {
         line: Vec<u8>,
     },
     News(Vec<u8>),
-    /// The news is kept back. If it has a stream, that ends with this answer.
+    /// The notification is withheld. If it belongs to a `subscriptions/listen`, that ends with this
+    /// answer.
     Withheld {
         remark: String,
         stream: Option<(RequestId, Vec<u8>)>,
@@ -57,7 +58,7 @@ impl Question {
         Self(decider.clone(), matter.into())
     }
 
-    /// Has the connection's decider decide. That may wait for the ledger and the disk.
+    /// Makes the decision. This may block on the ledger and the disk.
     pub fn decide(self) -> Ruling {
         let (decider, mut remarks) = (self.0, Vec::new());
         let outcome = match *self.1 {

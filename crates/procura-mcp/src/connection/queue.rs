@@ -37,7 +37,7 @@ impl Queue {
         self.held.push(attempt);
     }
 
-    /// Gives those that are held another turn, ahead of the others.
+    /// Moves the held requests to the front of the queue.
     pub(super) fn release(&mut self, tools: Option<&Found>) {
         for attempt in self.held.drain(..).rev() {
             self.waiting.push_front((attempt, tools.cloned()));

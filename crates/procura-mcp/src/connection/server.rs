@@ -1,5 +1,6 @@
-//! What becomes of the server's messages. All pass byte for byte, but for a list that has something
-//! to hide, news for a credential that has ended, and questions where the guard has its own.
+//! Handles the server's messages. They pass byte for byte, with three exceptions: lists are
+//! filtered, notifications for a credential that is no longer valid are withheld, and under `--ask`
+//! elicitations are labelled.
 
 use std::mem;
 
@@ -82,7 +83,7 @@ impl Connection {
         self.answer(&id, denial);
     }
 
-    /// The request that the server has been sent, and means by `id`.
+    /// The request that `id` refers to, if it has been forwarded to the server.
     pub(crate) fn forwarded(&self, id: Option<&RequestId>) -> Option<RequestId> {
         let (id, awaits) = self.in_flight.find(id?)?;
         (!matches!(awaits, Awaits::Decision)).then_some(id)
@@ -104,9 +105,9 @@ impl Connection {
         None
     }
 
-    /// The credentials of which one must still hold for a notification to pass, if any must, and the
-    /// `subscriptions/listen` that it belongs to. It is `None` if that stream has ended, or the
-    /// news is of a task that is, or may be, another holder's.
+    /// Returns the credentials that a notification is for, and the `subscriptions/listen` that it
+    /// belongs to. It passes if one of them is still valid, or if there are none. `None` means that
+    /// it is dropped: its stream has ended, or it may be about another holder's task.
     fn addressees(&self, message: &Shallow<'_>) -> Option<(Vec<Credential>, Option<RequestId>)> {
         let (name, params) = (message.text("method"), message.object("params"));
         let param = |name| params.as_ref()?.value(name);
@@ -133,7 +134,7 @@ impl Connection {
             (Some(_), Some(credential)) => vec![credential.clone()],
             (Some(name), None) if name == method::RESOURCE_UPDATED => {
                 let uri = param("uri").map(|uri| uri.digest());
-                // The news may be of a part of the resource that was subscribed to.
+                // The update may be about a part of the resource that was subscribed to.
                 let exact = self.subscriptions.iter().any(|(each, _)| Some(*each) == uri);
                 let found = self.subscriptions.iter().filter(|(it, _)| !exact || Some(*it) == uri);
                 found.map(|(_, holder)| holder.clone()).collect()

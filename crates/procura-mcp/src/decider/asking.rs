@@ -1,4 +1,5 @@
-//! Approvals that the person at the client gives, in a question of the guard's own.
+//! `--ask`: approvals that the user gives in the client, in answer to an elicitation from the
+//! guard.
 
 use std::fmt;
 
@@ -6,10 +7,11 @@ use super::{Attempt, Decider, Known, Prompt, Reply};
 use crate::caveats::{Code, Dimension, Reason, Signer};
 use crate::gate::{Approval, Verdict, Waiting};
 
-/// A longer question is not put: it cannot be shortened, and nobody would read it in a dialog.
+/// A longer prompt is not shown. Shortening it would hide part of the call, and nobody would read
+/// it all in a dialog.
 const MAX_TEXT: usize = 64 << 10;
 
-/// How often one request is asked about, if its facts change after each yes.
+/// How many times the user is asked about one request, if its facts change after each approval.
 const MAX_TIMES: u8 = 3;
 
 const OPENING: &str = "Procura: approve this call? Accept lets it pass once, as it is shown here.";
@@ -19,7 +21,7 @@ const TURNED_DOWN: &str =
 
 type Show = Box<dyn Fn(&Waiting) -> Option<String> + Send + Sync>;
 
-/// The approver for whom the person at the client answers.
+/// The key that signs the approvals which a user gives in the MCP client. See [`Decider::asking`].
 pub struct Asker {
     key: Box<dyn Signer + Send + Sync>,
     name: String,
@@ -27,8 +29,10 @@ pub struct Asker {
 }
 
 impl Asker {
-    /// `key` signs what the person accepts, and `name` is what `procura approve --key` knows it by.
-    /// `show` gives all that an approver must see of a call, with hidden characters escaped.
+    /// `key` signs an approval when the user accepts. `name` is the key's name, for the
+    /// `procura approve --key NAME` that a denial suggests. `show` renders a waiting call for the
+    /// user, and must include everything that an approver needs, with invisible characters escaped.
+    /// If it returns `None`, the user is not asked.
     pub fn new(
         key: impl Signer + Send + Sync + 'static,
         name: impl Into<String>,
@@ -43,11 +47,13 @@ impl Asker {
 }
 
 impl Decider {
-    /// Asks the person at the client, by MCP's elicitation, about each call that waits for the
-    /// approval of `asker`'s key. It stands in for no other approver, and trusts the client.
+    /// Asks the user in the client, through MCP elicitation, about each call that `asker`'s key may
+    /// approve. The approval counts only under rules that name that key. **This trusts the
+    /// client:** whoever answers for it can approve.
     ///
-    /// The server's own questions are then marked as the server's. It does nothing to a decider
-    /// that [requires proof](Self::requiring_proof), whose clients are the ones to be checked.
+    /// The server's own elicitations are then labelled as coming from the server. This has no
+    /// effect on a decider that [requires proof](Self::requiring_proof), which does not trust its
+    /// clients.
     #[must_use]
     pub fn asking(self, asker: Asker) -> Self {
         Self { asker: self.agent.is_some().then_some(asker), ..self }
@@ -57,7 +63,7 @@ impl Decider {
         self.asker.is_some()
     }
 
-    /// Puts the person's reply in the ledger. The error denies the call.
+    /// Records the user's reply in the ledger. An error denies the call.
     pub(super) fn take_reply(&self, attempt: &Attempt) -> Result<(), Reason> {
         let (ledger, Some(asker)) = (self.gate.ledger(), &self.asker) else { return Ok(()) };
         match &attempt.reply {
@@ -65,7 +71,8 @@ impl Decider {
                 let approval =
                     Approval::sign(&*asker.key, shown.presentation().call(), ledger.now());
                 match ledger.approve_as_shown(shown, &approval.map_err(|error| error.reason())?) {
-                    // The call has changed, or was decided elsewhere. The gate says how it stands.
+                    // A mismatch means that the call has changed, or was decided elsewhere. The
+                    // gate's check will then report its state.
                     Err(reason) if reason.code() != Code::Mismatch => Err(reason),
                     _ => Ok(()),
                 }
@@ -78,7 +85,8 @@ impl Decider {
         }
     }
 
-    /// The question about a call that waits for the asker's key, or why it cannot be put.
+    /// The prompt for a call that the asker's key may approve, or the reason why the user cannot be
+    /// asked.
     pub(super) fn prompt(
         &self,
         attempt: &Attempt,

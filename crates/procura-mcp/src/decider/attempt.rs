@@ -1,4 +1,4 @@
-//! What a connection asks a decider, and what it is told.
+//! The types that pass between a connection and its decider.
 
 use std::{mem, sync::Arc};
 
@@ -12,7 +12,7 @@ use crate::rpc::client::Request;
 use crate::rpc::{Fault, INVALID_PARAMS, RequestId};
 use crate::tools::Definitions;
 
-/// A request that needs a credential, on its way to a decision.
+/// A request that needs a credential and is not decided yet.
 pub(crate) struct Attempt {
     /// Its params are in the fields below.
     request: Request,
@@ -20,28 +20,28 @@ pub(crate) struct Attempt {
     pub(super) form: Form,
     pub(super) arguments: Value,
     pub(super) proof: Option<Value>,
-    /// What the person said, when last asked about it.
+    /// The user's reply to the last prompt about this request.
     pub(super) reply: Option<Reply>,
     pub(super) times_asked: u8,
 }
 
-/// A question for the person.
+/// An approval prompt for the user.
 pub(crate) struct Prompt {
     pub(crate) text: String,
     pub(crate) shown: Waiting,
 }
 
-/// What came of a [`Prompt`].
+/// The user's reply to a [`Prompt`].
 pub(crate) enum Reply {
     Accepted(Box<Waiting>),
     Declined(Box<Waiting>),
-    /// Neither, for this cause. The call goes on waiting in the ledger.
+    /// There was no reply, for this reason. The call still waits in the ledger.
     Missing(&'static str),
 }
 
-/// What the connection knows as it asks.
+/// The state of the connection when it asks for a decision.
 pub(crate) struct Known {
-    /// The server has been greeted, and its answer will name it.
+    /// `initialize` or `server/discover` is in flight, and its response will name the server.
     pub(crate) greeting_due: bool,
     /// The server's tools, if they were looked up for this request.
     pub(crate) tools: Option<Found>,
@@ -49,27 +49,27 @@ pub(crate) struct Known {
     pub(crate) is_full: bool,
     /// The session's client can show a form.
     pub(crate) can_elicit: bool,
-    /// No more questions can be put to the person.
+    /// The limit on open prompts is reached.
     pub(crate) asks_too_much: bool,
 }
 
-/// What a lookup of the server's tools came to.
+/// The server's tools, or why they could not be listed.
 pub(crate) type Found = Result<Arc<Definitions>, &'static str>;
 
 pub(crate) enum Decision {
     Forward(Vec<u8>, Awaits),
     /// The answer, unless it is a notification that is denied.
     Deny(Option<Vec<u8>>),
-    /// Ask again when the server has given its name or, with `needs_tools`, listed its tools.
+    /// Decide again when the server has given its name or, with `needs_tools`, listed its tools.
     Hold {
         attempt: Box<Attempt>,
         needs_tools: bool,
     },
-    /// Ask again with the person's reply.
+    /// Prompt the user, and decide again with the reply.
     Prompt(Box<(Attempt, Prompt)>),
 }
 
-/// What has to be done with a request's answer.
+/// What the guard must do with the answer to a request.
 pub(crate) enum Awaits {
     /// The server has not seen the request yet, so nothing that it says can answer it.
     Decision,
@@ -79,9 +79,9 @@ pub(crate) enum Awaits {
     Tools(Credential),
     /// Leave only the tasks of this credential.
     Tasks(Credential),
-    /// Until it comes, the server sends news for this credential.
+    /// Until the answer comes, the server sends notifications for this credential.
     Listen(Credential),
-    /// The server sends news of the resource whose URI has this hash.
+    /// The server will send updates of the resource whose URI has this hash.
     Subscription(Digest, Credential),
     /// It may ask for input, or name a task.
     Action(Box<Round>),
@@ -105,8 +105,8 @@ impl Attempt {
         self.request.size()
     }
 
-    /// What a request of the guard's own needs in order to be of this one's revision. From
-    /// 2026-07-28 there is no session, and each request names its revision.
+    /// The `_meta` that a request from the guard needs in order to use the same MCP revision as
+    /// this one. From 2026-07-28 there is no session, and each request names its revision.
     pub(crate) fn stateless_meta(&self) -> Option<Object> {
         let meta = self.form.steering("_meta")?;
         meta.get(method::VERSION_KEY)?;
@@ -140,8 +140,8 @@ impl Attempt {
         &self.request.method
     }
 
-    /// The ids of the tasks that it follows up. A server that ignores case must not find another
-    /// task's id beside the one that is checked.
+    /// The ids of the tasks that the request refers to. A second key that differs only in case is
+    /// refused, since a case-insensitive server could read another task's id from it.
     pub(super) fn tasks(&self) -> Option<&[Value]> {
         let params = self.arguments.as_object()?;
         match self.method() {

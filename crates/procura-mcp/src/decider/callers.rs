@@ -1,4 +1,4 @@
-//! Who is calling, where each holder has a session or a server of its own.
+//! Authenticating callers over HTTP, where each holder has its own session or server.
 
 use super::{Attempt, Decider, Decision};
 use crate::caveats::{Code, Reason, Value};
@@ -7,12 +7,14 @@ use crate::gate::{Presentation, Verdict};
 use crate::lock;
 
 impl Decider {
-    /// Says that no two holders share a server's process, so that equal ids are no sign of one task.
+    /// Declares that no two holders share a server process, so equal task ids need not mean the
+    /// same task.
     pub(crate) fn keep_servers_apart(&self) {
         lock(&self.rights).servers_are_apart = true;
     }
 
-    /// The credential whose holder signed `attempt`. It may have ended, and may not allow the call.
+    /// The credential whose holder signed `attempt`. It may have expired, and may not allow the
+    /// call.
     pub(crate) fn signer_of(&self, attempt: &Attempt) -> Result<Credential, Verdict> {
         let presentation = self.presentation(attempt)?;
         self.gate.screen(&presentation)?;
@@ -20,7 +22,7 @@ impl Decider {
     }
 
     /// The valid credential whose holder signed `pass`, as a call to `tool` with these arguments.
-    /// A pass is good once.
+    /// Each proof can be used once.
     pub(crate) fn bearer_of(
         &self,
         pass: &str,
@@ -38,7 +40,7 @@ impl Decider {
         Ok(credential)
     }
 
-    /// The answer to an attempt that is turned away before any connection has seen it.
+    /// The answer to a request that is denied before it reaches a connection.
     pub(crate) fn turn_away(
         &self,
         attempt: &Attempt,

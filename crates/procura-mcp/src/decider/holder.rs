@@ -10,7 +10,7 @@ use crate::lock;
 
 pub(super) struct Holder {
     pub(super) credential: Credential,
-    /// What the credential states, if it narrows rightly.
+    /// The credential's caveats, if each certificate narrows its parent.
     pub(super) chain: Option<CaveatChain>,
     key: SharedKey,
     admitted: OnceLock<Admitted>,
@@ -27,7 +27,8 @@ impl Holder {
         }
     }
 
-    /// Each call tries until one succeeds, since the pin or an SSH agent may come later.
+    /// The agent as the gate has admitted it. A failure is retried at the next call, since the pin
+    /// or an SSH agent may become available later.
     pub(super) fn admitted(&self, gate: &Gate) -> Result<&Admitted, Verdict> {
         if let Some(admitted) = self.admitted.get() {
             return Ok(admitted);
@@ -38,7 +39,7 @@ impl Holder {
     }
 }
 
-/// An agent's key, of whatever kind, which outlasts a failed admission.
+/// A shared handle to an agent's key, so that a failed admission does not consume the key.
 #[derive(Clone)]
 struct SharedKey(PublicKey, Arc<Mutex<dyn HoldsKey>>);
 

@@ -1,5 +1,5 @@
-//! Leaving in a list only what its caller may see. A list from which nothing is hidden passes as it
-//! came.
+//! Filters lists of tools and tasks down to what the caller may see. A list with nothing to hide is
+//! passed on unchanged.
 
 use super::Decider;
 use crate::cert::Credential;

@@ -1,4 +1,5 @@
-//! What a guard's connections share: the gate, the profile, and the rights that calls have earned.
+//! The state that a guard's connections share: the gate, the profile, and the follow-ups that
+//! earlier calls have made possible.
 
 mod asking;
 mod attempt;
@@ -35,16 +36,19 @@ use crate::gate::{Describe, Gate, PathLocation, Resolver, Verdict};
 use crate::json::Shallow;
 use crate::rpc;
 
-/// Decides the requests to one MCP server, for any number of [`Connection`](crate::Connection)s and
-/// from any number of threads.
+/// Decides the requests to one MCP server. It is thread-safe, and any number of
+/// [`Connection`](crate::Connection)s can share it.
+///
+/// Configure one, and then serve a single client with [`Guard::from`](crate::Guard), or many with
+/// `http::Endpoint`.
 pub struct Decider {
     gate: Gate,
-    /// Whom the clients act as. Without one, each request brings its own proof.
+    /// The agent that all clients act as. Without one, each request must carry its own proof.
     agent: Option<Holder>,
     asker: Option<Asker>,
     observes: bool,
     pool_name: Option<String>,
-    /// It is unset where the credential was given.
+    /// Unset if the credential was given to the guard rather than issued at its start.
     origin: OnceLock<Origin>,
     profile: Shared,
     rights: Mutex<Rights>,
@@ -53,8 +57,8 @@ pub struct Decider {
 }
 
 impl Decider {
-    /// A decider for clients that know nothing of credentials. It makes each call as `agent`, on
-    /// the gate's [local path](Gate::check_local).
+    /// A decider for unmodified clients, which know nothing of credentials. Every call is made as
+    /// `agent`, through [`Gate::check_local`].
     ///
     /// `profile` takes the place of the gate's own profile and resolver.
     pub fn for_agent(
@@ -65,7 +69,8 @@ impl Decider {
         Self { agent: Some(Holder::new(agent)), ..Self::requiring_proof(gate, profile) }
     }
 
-    /// A decider for which each request must carry what [`add_proof`](crate::add_proof) adds.
+    /// A decider that holds no credential. Each request must carry a proof, as
+    /// [`add_proof`](crate::add_proof) adds it.
     ///
     /// `profile` takes the place of the gate's own profile and resolver.
     pub fn requiring_proof(gate: Gate, profile: ServerProfile) -> Self {
@@ -84,29 +89,33 @@ impl Decider {
         }
     }
 
-    /// Says that each start of this guard issues its credential anew, from flags. A denial then
-    /// tells the model to ask for a restart, where it would ask for a new credential.
+    /// Declares that this guard issues a new credential from its flags at each start. This changes
+    /// only the advice in denials: the model is told to ask for a restart instead of a new
+    /// credential.
     #[must_use]
     pub fn issued_at_start(self) -> Self {
         self.note_issued_at_start();
         self
     }
 
-    /// Gives the name of the gate's pool, for a denial to say which to reset.
+    /// Sets the name of the gate's pool, so that a denial can say which pool to reset.
     #[must_use]
     pub fn with_pool_name(self, name: &str) -> Self {
         Self { pool_name: Some(name.into()), ..self }
     }
 
-    /// Says that the kernel holds the server to the resources and exceptions of the agent's
-    /// credential, and hides the [protected](crate::ServerProfile::protect) paths from it.
+    /// Declares that the server runs in a sandbox that enforces the resources and exceptions of the
+    /// agent's credential, and hides the [protected](crate::ServerProfile::protect) paths. **This
+    /// starts no sandbox.** Call it only if you have made one, since it relaxes the decider's
+    /// checks.
     ///
-    /// Bounds on those then deny no undescribed tool, and no search of a tree that holds a hidden
-    /// path. If the server `has_network`, an undescribed tool must also be granted by name: leave
-    /// to reach a host is no leave to send a refund. All other bounds need a profile as ever.
+    /// Resources and exceptions then no longer deny a tool that has no profile entry, or a search
+    /// of a folder that contains a hidden path. If the server `has_network`, a tool with no profile
+    /// entry must also be granted by name, because permission to reach a host is not permission to
+    /// do anything there, such as send a refund. Other bounds, such as cost, still need a profile.
     ///
-    /// It does nothing to a decider that [requires proof](Self::requiring_proof), since no one
-    /// sandbox fits the credentials of all its callers.
+    /// This has no effect on a decider that [requires proof](Self::requiring_proof), since one
+    /// sandbox cannot fit the credentials of all its callers.
     #[must_use]
     pub fn with_sandboxed_server(self, has_network: bool) -> Self {
         if let Some(chain) = self.agent.as_ref().and_then(|agent| agent.chain.clone()) {
@@ -127,7 +136,8 @@ impl Decider {
         self.profile.0.sandboxed.get().is_some()
     }
 
-    /// Whether the sandbox would stand in for a profile's entry, if the tool were granted by name.
+    /// Whether `tool` has no profile entry, and must be granted by name because its sandbox has
+    /// network access.
     fn lacks_name(&self, tool: &str) -> bool {
         self.profile.0.sandboxed.get().is_some_and(|it| !it.stands_in_for(tool, None))
             && !self.profile.sketch(tool).is_some_and(|action| action.is_described())
@@ -146,8 +156,8 @@ impl Decider {
         self.agent.as_ref().map(|agent| &agent.credential)
     }
 
-    /// Takes a result that may name the server. With `last_chance`, a server that gives no name is
-    /// taken to have none.
+    /// Chooses the profile from a result that may contain the server's name. With `last_chance`, a
+    /// server that gives no name gets no built-in profile.
     pub(crate) fn learn_name(&self, result: Option<&Shallow<'_>>, last_chance: bool) {
         if !self.profile.0.is_settled() {
             let name = result.and_then(rpc::server::name_in);
@@ -157,8 +167,8 @@ impl Decider {
         }
     }
 
-    /// Whether `credential` may still hear of what it subscribed to or started: it has not expired,
-    /// and is neither revoked nor stopped.
+    /// Checks that `credential` may still receive notifications: it has not expired, and is neither
+    /// revoked nor stopped.
     pub(crate) fn still_holds(&self, credential: &Credential) -> Result<(), Verdict> {
         self.gate.still_holds(credential)
     }

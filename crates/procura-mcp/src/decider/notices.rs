@@ -1,4 +1,5 @@
-//! What the operator is told once: names in the terms that match no tool, and tools that are hidden.
+//! One-time warnings for the operator: names in the terms that match no tool, and tools that are
+//! hidden.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
@@ -20,7 +21,7 @@ pub(super) struct Notices {
     /// The tools of the first list so far, and the hashes of their definitions.
     tools: BTreeMap<String, Option<Digest>>,
     hidden: BTreeSet<String>,
-    /// Those that only `--read-only` hides.
+    /// The tools that are hidden only because of `--read-only`.
     changing: BTreeSet<String>,
     listed: bool,
     misspelt: BTreeSet<String>,
@@ -37,7 +38,8 @@ impl Decider {
         );
         let Some(credential) = self.credential() else { return remarks };
         remarks.insert(0, format!("guarding under the credential {}", credential.id()));
-        // A profile file may leave tools out, so only the server's list can tell of those.
+        // A profile file may omit tools, so with one the names are checked only against the
+        // server's list.
         let known = Vec::from_iter(self.profile.0.built_in_tools().map(String::from));
         if !known.is_empty() {
             remarks.extend(lock(&self.notices).check_names(self, &known));
@@ -97,7 +99,8 @@ impl Notices {
         })
     }
 
-    /// Takes the end of a list of tools that was filtered for `chain`.
+    /// Returns the warnings after the last page of the first `tools/list`, which was filtered for
+    /// `chain`.
     pub(super) fn list_ended(&mut self, decider: &Decider, chain: &CaveatChain) -> Vec<String> {
         if mem::replace(&mut self.listed, true) {
             return Vec::new();
@@ -145,7 +148,7 @@ impl Notices {
     }
 }
 
-/// Each name or pattern of a tool that somebody wrote, after its flag.
+/// Each tool name or pattern in the terms, with the flag that states it.
 fn named_tools(chain: &CaveatChain) -> Vec<(&'static str, String)> {
     let mut named = Vec::new();
     for (source, caveats) in chain.stated() {
@@ -153,7 +156,8 @@ fn named_tools(chain: &CaveatChain) -> Vec<(&'static str, String)> {
         let rules = terms.get("approval").and_then(Value::as_list).unwrap_or_default();
         let places = [(&terms, "tool"), (&terms, "forbid")].into_iter();
         for (place, flag) in places.chain(rules.iter().map(|rule| (rule, "approve-tool"))) {
-            // The pins below a root come from the server's own list.
+            // Names that `--pin-tools` added were copied from the server's list, so they cannot be
+            // misspelt.
             let copied = |name: &String| {
                 flag == "tool" && source != Source::Certificate(0) && chain.pins_definition(name)
             };

@@ -1,4 +1,4 @@
-//! Letting through what the terms would deny, to learn which terms the work needs.
+//! `--observe`: lets through what the terms would deny, to learn which terms the work needs.
 
 use std::borrow::Cow;
 
@@ -10,10 +10,11 @@ const WARNING: &str = "WARNING: --observe ENFORCES NO TERMS. Calls that they wou
     work, and then leave out --observe";
 
 impl Decider {
-    /// Shows every tool and [observes](crate::gate::Check::observe) each call, so that **the agent's
-    /// terms deny nothing**. Protected paths and [`read_only`](crate::ServerProfile::read_only) hold.
+    /// Shows every tool and only [observes](crate::gate::Check::observe) each call, so **the
+    /// agent's terms deny nothing**. Protected paths and
+    /// [`read_only`](crate::ServerProfile::read_only) are still enforced.
     ///
-    /// It does nothing to a decider that [requires proof](Self::requiring_proof).
+    /// This has no effect on a decider that [requires proof](Self::requiring_proof).
     #[must_use]
     pub fn observing(self) -> Self {
         Self { observes: self.agent.is_some(), ..self }
@@ -30,7 +31,7 @@ impl Decider {
     }
 }
 
-/// What the operator is told of a call that passed for no other cause than that it was observed.
+/// The log message for a call that passed only because the guard is observing.
 pub(super) fn remark(tool: &Label, observed: &[Reason]) -> Option<String> {
     let reasons = Vec::from_iter(observed.iter().map(Reason::to_string)).join("; ");
     (!observed.is_empty()).then(|| format!("passed, but the terms would deny: {tool}: {reasons}"))

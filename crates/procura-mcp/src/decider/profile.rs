@@ -1,4 +1,4 @@
-//! What a guard knows of its server's tools, and what none of them may reach.
+//! A guard's profile of its server's tools, and the paths that no tool may reach.
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};
@@ -14,7 +14,7 @@ type Pair = (Box<dyn Describe>, Box<dyn Resolver>);
 #[must_use]
 pub struct ServerProfile {
     settled: OnceLock<Pair>,
-    /// It gives the resolver for a server, once that has said which it is.
+    /// Makes the resolver, once the server has given its name.
     resolver_for: Box<dyn Fn(Option<KnownServer>) -> Box<dyn Resolver> + Send + Sync>,
     /// The server, if it was known from the start.
     known: Option<KnownServer>,
@@ -39,8 +39,9 @@ impl ServerProfile {
         Self::settled(file, resolver)
     }
 
-    /// Takes the built-in profile that goes with the name that the server gives itself, if any.
-    /// Until then, a tool that a built-in profile has is denied, and any other is undescribed.
+    /// Chooses the built-in profile, if any, by the name that the server reports. Until the server
+    /// has reported one, a tool that a built-in profile has is denied, and any other is
+    /// undescribed.
     pub fn by_server_name<R: Resolver + 'static>(
         resolver_for: impl Fn(Option<KnownServer>) -> R + Send + Sync + 'static,
     ) -> Self {
@@ -61,11 +62,12 @@ impl ServerProfile {
         self
     }
 
-    /// Hides and denies every tool but those that change nothing: by the
-    /// [profile's word](Describe::is_read_only), or where it has none, by the `readOnlyHint` that the
-    /// server lists at the time of the call. A call that writes a path is denied all the same.
+    /// Hides and denies every tool that is not known to be read-only. The
+    /// [profile](Describe::is_read_only) decides which tools are. If it does not say, the guard
+    /// uses the `readOnlyHint` that the server lists at the time of the call. A call that writes a
+    /// path is always denied.
     ///
-    /// This trusts the server, and takes nothing from what a credential grants elsewhere.
+    /// This trusts the server. It restricts only this guard, and does not narrow the credential.
     pub fn read_only(self) -> Self {
         Self { read_only: true, ..self }
     }
@@ -101,7 +103,8 @@ impl ServerProfile {
     }
 }
 
-/// The user's own profile. It says what a tool writes, and not which of those files are programs.
+/// A profile from the user. It says which files a tool writes. This wrapper adds which of those are
+/// configs that can start commands.
 struct Supplied<P>(P);
 
 impl<P: Describe> Describe for Supplied<P> {
@@ -134,7 +137,7 @@ impl<P: Describe> Describe for Supplied<P> {
     }
 }
 
-/// The gate's share in a profile that may be settled after the gate is made.
+/// The gate's handle on the profile, which may be chosen only once the server has given its name.
 pub(super) struct Shared(pub(super) Arc<ServerProfile>);
 
 impl Describe for Shared {

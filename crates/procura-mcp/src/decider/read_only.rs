@@ -1,4 +1,5 @@
-//! Letting through only what changes nothing: by the profile's word, or else by the server's.
+//! `--read-only`: allows only tools that change nothing, according to the profile or else the
+//! server's `readOnlyHint`.
 
 use super::{Attempt, Decider, Found};
 use crate::caveats::{Action, Code, Reason};
@@ -19,8 +20,8 @@ impl Decider {
             && !self.profile.is_read_only(name).unwrap_or_else(|| tools::is_marked_read_only(entry))
     }
 
-    /// Whether only the server's list can say if the call may pass. A server can change that
-    /// without a word, so each such call asks for it.
+    /// Whether the decision depends on the server's `readOnlyHint`. A server can change that
+    /// without notice, so the tools are listed again for each such call.
     pub(super) fn needs_servers_word(&self, attempt: &Attempt) -> bool {
         self.profile.0.read_only
             && attempt.form.calls_tool()

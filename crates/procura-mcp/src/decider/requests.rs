@@ -11,7 +11,7 @@ use crate::json::Shallow;
 use crate::lock;
 use crate::method::{self, Class};
 
-/// What comes of a request that is not denied.
+/// What happens to a request that is not denied.
 #[expect(clippy::large_enum_variant, reason = "the large variant is the usual one")]
 enum Passage {
     /// With the arguments as they were checked, if they were.
@@ -46,7 +46,8 @@ impl Decider {
         }
     }
 
-    /// Remembers what an allowed call's result entitles its caller to.
+    /// Records the follow-ups that an allowed call's result makes possible: a repeat with input, or
+    /// requests about a task.
     pub(crate) fn note_result(&self, round: Round, result: &Shallow<'_>) {
         lock(&self.rights).note(round, result, self.gate.ledger().now());
     }
@@ -65,7 +66,8 @@ impl Decider {
         self.agent.is_none() && rights.may_have_lost_owners() && rights.owner(task, None).is_none()
     }
 
-    /// Passes a request that any valid credential may make: for a list, or about its own tasks.
+    /// Allows a request that any valid credential may make, and that counts against no limit: a
+    /// list, or a request about the caller's own tasks.
     fn free_of_charge(&self, attempt: &Attempt) -> Result<Option<Awaits>, Verdict> {
         if attempt.class == Class::Action {
             return Ok(None);
@@ -73,7 +75,8 @@ impl Decider {
         let credential = self.identify(attempt)?;
         let free = match (attempt.method(), attempt.tasks()) {
             _ if attempt.class == Class::Catalogue => true,
-            // One agent alone may be granted all tasks, also those from before this guard began.
+            // A guard's single agent may be granted `tasks/list`, and then sees all tasks,
+            // including older ones.
             (method::LIST_TASKS, _) => !self.agent_could_use(method::LIST_TASKS),
             (_, Some(tasks)) => self.owns_all(&credential, tasks)?,
             (method, None) => method == method::LISTEN,
@@ -93,7 +96,8 @@ impl Decider {
         }))
     }
 
-    /// A task that no call through this guard made takes a grant. No grant reaches another holder's.
+    /// Whether `credential` started all of `tasks`. A task that was not started through this guard
+    /// needs a grant of the method. Another holder's task is denied, whatever was granted.
     fn owns_all(&self, credential: &Credential, tasks: &[Value]) -> Result<bool, Reason> {
         let rights = lock(&self.rights);
         let owners = Vec::from_iter(tasks.iter().map(|task| rights.owner(task, Some(credential))));
@@ -128,12 +132,13 @@ impl Decider {
         }
         let (tool, chain) = (attempt.form.tool.as_str(), self.stated(attempt));
         let as_tool = self.could_pass_for_tool(attempt, chain.as_deref());
-        // A server can change a tool without a word, so each pinned call asks for its definition.
+        // A server can change a tool without notice, so the definition is fetched again for each
+        // pinned call.
         let pinned = chain.is_some_and(|chain| chain.pins_definition(tool));
         let clash = |problem| Err(Reason::new(Code::Mismatch, problem).into());
         let needs_tools = as_tool || pinned || self.needs_servers_word(attempt);
         match &known.tools {
-            // Without a session there may be no greeting, but each result names the server.
+            // A stateless client may never send `initialize`, but every result names the server.
             None if needs_tools || unnamed && attempt.stateless_meta().is_some() => {
                 self.hold(attempt, known, true)
             }
@@ -147,8 +152,8 @@ impl Decider {
         }
     }
 
-    /// A method that MCP does not have could pass on the grant of a tool of its name. That gains it
-    /// nothing under terms that allow a method of any name.
+    /// Whether a client could use the grant of a tool to send a custom method of the same name.
+    /// That does not matter under terms that allow every method.
     fn could_pass_for_tool(&self, attempt: &Attempt, chain: Option<&CaveatChain>) -> bool {
         let allows_any = |chain: &CaveatChain| {
             chain.could_allow("", None, Some(Action::undescribed("")), &self.context())
@@ -164,7 +169,7 @@ impl Decider {
         known: &Known,
         needs_tools: bool,
     ) -> Result<Passage, Verdict> {
-        // A stranger must not fill the table, or have the server list its tools.
+        // An unauthenticated caller must not fill the queue, or make the server list its tools.
         if self.agent.is_none() {
             self.identify(attempt)?;
         }
@@ -175,7 +180,8 @@ impl Decider {
         Ok(Passage::Later { needs_tools })
     }
 
-    /// The gate gets the attempt's arguments, and gives them back as they were checked.
+    /// Has the gate decide the call and count it. The gate returns the arguments as it checked
+    /// them.
     fn charge(
         &self,
         attempt: &mut Attempt,
@@ -190,7 +196,8 @@ impl Decider {
         let mut check = match &self.agent {
             Some(agent) => {
                 let agent = agent.admitted(&self.gate)?;
-                // A call that the person is asked about is decided twice.
+                // A call that the user is asked about is decided twice, so its arguments must be
+                // kept.
                 let arguments = match self.asks() {
                     true => attempt.arguments.clone(),
                     false => mem::take(&mut attempt.arguments),
@@ -231,7 +238,7 @@ impl Decider {
         Ok(Passage::Now(Some(checked), awaits))
     }
 
-    /// The round that `attempt` repeats, if the server invited that.
+    /// The earlier round that `attempt` repeats, if the server answered that with `input_required`.
     fn take_round(&self, attempt: &Attempt) -> Option<Round> {
         let form = &attempt.form;
         let state = form.steering("requestState").map(Value::digest);
@@ -239,7 +246,7 @@ impl Decider {
             return None;
         }
         let (credential, arguments) = match self.credential() {
-            // A local call is known by its arguments as they are checked.
+            // A local call is identified by its arguments after their paths are resolved.
             Some(credential) => {
                 let (verified, sent) =
                     (self.gate.verify(credential).ok()?, attempt.arguments.clone());
@@ -268,7 +275,7 @@ impl Decider {
         let mut denial = self.denial(form.tool.as_str(), verdict, chain.as_deref());
         denial.unasked = unasked.zip(self.asker.as_ref().map(Asker::name));
         remarks.push(denial.remark());
-        // A client that asked for a task takes only a task for a result.
+        // A client that asked for a task accepts only a task as the result, so it gets an error.
         Decision::Deny(attempt.id().map(|id| {
             match form.calls_tool() && form.steering("task").is_none() {
                 true => denial.result(id, attempt.stateless_meta().is_some()),
@@ -277,10 +284,11 @@ impl Decider {
         }))
     }
 
-    /// Who sent a request that is not charged.
+    /// Authenticates a request that counts against no limit.
     pub(crate) fn identify(&self, attempt: &Attempt) -> Result<Credential, Verdict> {
         let verified = match self.credential() {
-            // A credential that has ended gets an empty list, which clients take better than an error.
+            // An expired or revoked credential gets an empty list, which clients handle better than
+            // an error.
             Some(credential) if attempt.method() == method::LIST_TOOLS => {
                 return Ok(credential.clone());
             }

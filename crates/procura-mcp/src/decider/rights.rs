@@ -1,4 +1,5 @@
-//! What allowed calls entitle their callers to: another round of the call, and their tasks.
+//! The follow-ups that an allowed call makes possible: repeating it after `input_required`, and
+//! asking about the task that it started.
 
 use std::time::Duration;
 
@@ -8,7 +9,8 @@ use crate::gate::Continuation;
 use crate::json::Shallow;
 use crate::{recent::Recent, shares};
 
-/// How often one charge can be used again, and how long the client may take over each round.
+/// How many times a call can be repeated without being counted again, and how long the client has
+/// for each repeat.
 const MAX_ROUNDS: u32 = 16;
 const ROUND_TIME: Duration = Duration::from_secs(15 * 60);
 
@@ -24,7 +26,7 @@ pub(super) struct Rights {
     pub(super) servers_are_apart: bool,
 }
 
-/// An allowed call, and how often its charge has been used again.
+/// An allowed call, and how many times it has been repeated.
 pub(crate) struct Round {
     credential: Credential,
     tool: Label,
@@ -41,7 +43,7 @@ struct Invitation {
 }
 
 impl Rights {
-    /// Takes the result of an allowed call.
+    /// Records the `input_required` or the task in an allowed call's result.
     pub(super) fn note(&mut self, round: Round, result: &Shallow<'_>, now: Timestamp) {
         let task = match result.text("resultType").as_deref() {
             Some("input_required") => {
@@ -74,8 +76,8 @@ impl Rights {
         self.has_forgotten && !self.servers_are_apart
     }
 
-    /// The round that invited a call under this credential to this tool, with this hash of its
-    /// arguments, which it does only once.
+    /// Removes and returns the round that `call` repeats, so each `input_required` allows one
+    /// repeat. `call` is the credential's id, the tool and the hash of the arguments.
     pub(super) fn take_round(
         &mut self,
         call: (Digest, &Label, Digest),

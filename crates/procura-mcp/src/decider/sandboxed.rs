@@ -1,10 +1,10 @@
-//! What a decider may leave to the sandbox around its server.
+//! The checks that a decider can leave to the sandbox around its server.
 
 use crate::caveats::{Action, CaveatChain};
 
 pub(super) struct Sandboxed {
     has_network: bool,
-    /// The agent's, for a question that brings none.
+    /// The agent's caveats, used when the caller passes none.
     chain: CaveatChain,
 }
 
@@ -13,12 +13,12 @@ impl Sandboxed {
         Self { has_network, chain }
     }
 
-    /// Whether it takes the place of a profile's entry for `tool`.
+    /// Whether the sandbox makes a profile entry for `tool` unnecessary.
     pub(super) fn stands_in_for(&self, tool: &str, chain: Option<&CaveatChain>) -> bool {
         !self.has_network || chain.unwrap_or(&self.chain).names_tool(tool)
     }
 
-    /// Marks `action` as the sandbox's to bound, if it is.
+    /// Marks `action` as bounded by the sandbox, if it is.
     pub(super) fn mark(&self, action: Action, chain: Option<&CaveatChain>) -> Action {
         let is_bounded = action.is_described() || self.stands_in_for(action.tool(), chain);
         if is_bounded { action.sandboxed() } else { action }

@@ -1,15 +1,16 @@
-//! The proofs that came with requests which are not charged, and so leave no nonce in the ledger.
+//! Replay protection for requests that count against no limit, and so leave no nonce in the ledger.
 
 use std::collections::HashMap;
 
 use crate::caveats::{Code, Digest, Reason, Timestamp};
 use crate::gate::Call;
 
-/// Of one credential, so that a busy holder does not use up the others' room.
+/// The limit per credential, so that a busy holder cannot fill the table.
 const MAX_EACH: usize = 1024;
 const MAX_IN_ALL: usize = 128 * MAX_EACH;
 
-/// Each call's id and time, by its credential. None is forgotten while its call is still good.
+/// The id and time of each used call, by credential. A call is kept until it is too old to be
+/// accepted.
 #[derive(Default)]
 pub(super) struct Spent {
     calls: HashMap<Digest, HashMap<Digest, Timestamp>>,

@@ -4,7 +4,7 @@ use super::Denial;
 use crate::caveats::{CaveatChain, Value};
 use crate::words::{items, listed, table};
 
-/// The words take up a model's context; the machine form is whole.
+/// The text uses up the model's context, so it is cut at this length. The JSON form is complete.
 const MAX_BYTES: usize = 1500;
 
 /// The terms that bear on a model's next call, most useful first, and the words for them.
@@ -47,7 +47,8 @@ impl Denial<'_> {
     }
 }
 
-/// A line for a model. Of the tools that `chain` names, it lists those that are usable.
+/// A one-line summary of `chain` for a model. It lists only the tools for which `is_usable` is
+/// true.
 #[doc(hidden)]
 pub fn what_is_allowed(
     chain: &CaveatChain,

@@ -1,4 +1,4 @@
-//! A denial as the client gets it: words for a model, and the machine form beside them.
+//! A denial as the client gets it: text for the model, and the same decision as JSON.
 
 mod allowed;
 mod steps;
@@ -10,8 +10,8 @@ use crate::gate::{Describe, Verdict};
 use crate::rpc::{RequestId, reply};
 pub use allowed::what_is_allowed;
 
-/// The key that holds a denial's machine form, as [`Verdict::to_object`] gives it: in a tool
-/// result's `_meta`, and in the `data` of any other request's error.
+/// The key of a denial's JSON form, as [`Verdict::to_object`] gives it. It is in the `_meta` of a
+/// tool result, and in the `data` of any other request's error.
 pub const DECISION_KEY: &str = "procura/decision";
 
 /// The code of the error that denies a request other than `tools/call`, or one that asks for a task.
@@ -27,8 +27,8 @@ pub(crate) enum Origin {
 }
 
 impl Origin {
-    /// Whether the terms grant a tool that is denied for these reasons, and only the pins that
-    /// `--pin-tools` put below them leave it out.
+    /// Whether the terms grant the denied tool, and it is denied only because `--pin-tools` did not
+    /// pin it.
     pub(crate) fn left_unpinned(self, reasons: &[Reason]) -> bool {
         let on_tools = || reasons.iter().filter(|it| it.dimension() == Some(Dimension::Tools));
         let by = |reason: &Reason, n| reason.source() == Some(Source::Certificate(n));
@@ -44,7 +44,7 @@ pub(crate) struct Denial<'a> {
     /// What the caller's credential states, unverified.
     pub(crate) chain: Option<&'a CaveatChain>,
     pub(crate) origin: Origin,
-    /// The counts are a pool's, and outlast a restart.
+    /// The counters belong to a pool, so a restart does not reset them.
     pub(crate) is_pooled: bool,
     pub(crate) pool_name: Option<&'a str>,
     /// The command that drafts a profile for this server.
@@ -53,13 +53,14 @@ pub(crate) struct Denial<'a> {
     pub(crate) context: Context<'a>,
     /// The server's sandbox would bound the action, if that were granted by name.
     pub(crate) lacks_name: bool,
-    /// Why the client gave no approval, and the name of the key that it would have given it with.
+    /// Why no approval was given in the client, and the name of the key that can give it in a
+    /// terminal.
     pub(crate) unasked: Option<(&'a str, &'a str)>,
 }
 
 impl Denial<'_> {
-    /// A tool's result. The machine form stays out of `structuredContent`, which clients hold
-    /// against the tool's output schema.
+    /// The denial as a tool result. The JSON form is not in `structuredContent`, because clients
+    /// validate that against the tool's output schema.
     pub(crate) fn result(&self, id: &RequestId, stateless: bool) -> Vec<u8> {
         let text = Object::new().with("type", "text").with("text", self.words());
         let mut result = Object::new()

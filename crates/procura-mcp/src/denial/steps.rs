@@ -1,11 +1,12 @@
-//! What to do about a denial. Each step must work with the terms that are in force.
+//! The advice in a denial. Each step must work with the terms that are in force.
 
 use super::{Denial, Origin};
 use crate::caveats::{CaveatChain, Code, Dimension, Effective, Escaped, Limit, Literal};
 use crate::caveats::{Object, Reason, Source, Terms, Value};
 use crate::words::{items, listed, table};
 
-/// The terms to which a flag adds, and those of which the lowest holds.
+/// The terms that are lists, to which a flag adds, and those that are ceilings, which a flag
+/// replaces.
 const LISTS: [(Dimension, &[&str]); 7] = [
     (Dimension::Resources, &["read", "write", "exec", "net"]),
     (Dimension::Audiences, &["audience"]),
@@ -36,7 +37,7 @@ impl Denial<'_> {
         steps
     }
 
-    /// The step for a reason that no added flag would mend.
+    /// The advice for a reason that adding a grant would not fix.
     fn step(&self, reason: &Reason) -> Option<String> {
         let (own, renew) = (self.origin == Origin::Terms, self.renew());
         Some(match (reason.code(), reason.dimension()) {
@@ -115,7 +116,8 @@ impl Denial<'_> {
         }
     }
 
-    /// Only what is missing: the suggestion as a whole would close all that it leaves out.
+    /// The flags to add. The verdict's suggestion is complete terms for this one call, and would
+    /// deny everything else, so only its missing parts are named.
     fn grant(&self) -> Option<String> {
         let (wanted, held) = (self.verdict.suggestion()?.to_value(), self.chain?);
         let lacks = |on| {
@@ -174,7 +176,7 @@ impl Denial<'_> {
     }
 }
 
-/// Whether `held` states `item`, or for a resource something that takes it in.
+/// Whether `held` already grants `item`, or a resource that contains it.
 fn covers(held: &CaveatChain, on: Dimension, key: &str, item: &str) -> bool {
     if on != Dimension::Resources {
         return items(&table(held.effective().caveats()), key).iter().any(|it| it == item);
@@ -184,7 +186,8 @@ fn covers(held: &CaveatChain, on: Dimension, key: &str, item: &str) -> bool {
     })
 }
 
-/// Whether `held` grants a file that is wanted, or its folder, by a path that matches nothing.
+/// Whether `held` seems to grant a wanted file or its folder, but by a relative path, which never
+/// matches.
 fn names_by_relative_path(held: &CaveatChain, wanted: &Value) -> bool {
     let programs = |terms: &Value| {
         let commands = items(terms, "exec").into_iter();
@@ -201,7 +204,7 @@ fn names_by_relative_path(held: &CaveatChain, wanted: &Value) -> bool {
     })
 }
 
-/// The flag as a shell takes it. There is none for text that a person could not see whole.
+/// The flag, quoted for a shell. It is `None` if the value is too long or has invisible characters.
 fn flag(key: &str, value: &str) -> Option<String> {
     let visible = value.len() <= 1024 && Escaped(value).to_string() == value;
     let quoted = shlex::try_quote(value).ok().filter(|_| visible)?;

@@ -208,7 +208,7 @@ fn reference(argument: &Argument<'_>, keys: &[&str]) -> (String, Option<&'static
         None if is_place && about.have("current working") && about.have("directory folder") => {
             (with("default = \".\"".into()), None)
         }
-        // A file that the tool names itself is not the caller's to steer.
+        // The caller cannot choose a path that the tool picks itself.
         None if !has_own || keys == WRITE => (
             with("optional = true".into()),
             Some(

@@ -1,4 +1,5 @@
-//! The headers that repeat parts of a stateless request's body, so that a proxy can route by them.
+//! The `Mcp-*` headers. They repeat parts of a stateless request's body, so that a proxy can route
+//! the request without parsing it.
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
@@ -11,27 +12,28 @@ use crate::caveats::Value;
 use crate::json::{Json, Shallow};
 use crate::{lock, method};
 
-/// The code of the error for a header that is missing, or says something else than the body.
+/// The JSON-RPC error code for a header that is missing or disagrees with the body.
 pub(super) const HEADER_MISMATCH: i64 = -32020;
 
 const MAX_TOOLS: usize = 10_000;
 const MAX_HEADERS: usize = 64;
 const MAX_DEPTH: usize = 16;
 
-/// The arguments that each tool's schema marks with `x-mcp-header`, as far as lists have shown them.
+/// For each tool, the arguments that its schema marks with `x-mcp-header`. They are learned from
+/// the `tools/list` responses that pass through.
 #[derive(Default)]
 pub(super) struct Mirror(Mutex<BTreeMap<String, Marked>>);
 
-/// Each header, and the names that lead to its argument.
+/// Each header, with the path to its argument.
 type Marked = Vec<(HeaderName, Vec<String>)>;
 
-/// The revision that a request names, which makes it a stateless one.
+/// The MCP revision in a request's `_meta`. Only stateless requests have one.
 pub(super) fn revision_of(request: &Shallow<'_>) -> Option<String> {
     request.object("params")?.object("_meta")?.text(method::VERSION_KEY)
 }
 
 impl Mirror {
-    /// Takes an answer to `tools/list`.
+    /// Records the marked arguments in a `tools/list` response.
     pub(super) fn learn(&self, answer: &[u8]) {
         let tools = Shallow::of(answer).and_then(|it| it.object("result")?.list("tools"));
         for tool in tools.into_iter().flatten().filter_map(Json::object) {
@@ -52,7 +54,7 @@ impl Mirror {
         valued.filter_map(|(name, value)| Some((name, encode(&value?)?))).collect()
     }
 
-    /// Checks a client's headers against its request. A request with a session need have none.
+    /// Checks that a client's headers agree with its request. They are optional in a session.
     pub(super) fn check(&self, request: &Shallow<'_>, headers: &HeaderMap) -> Result<(), String> {
         let is_stateless = revision_of(request).is_some();
         // Not every client names a task in a header.
@@ -71,7 +73,7 @@ impl Mirror {
         Ok(())
     }
 
-    /// Each header that repeats a part of `request`, and that part if it has it.
+    /// Each header that applies to `request`, with the value from the body, if the body has one.
     fn expected(&self, request: &Shallow<'_>) -> Vec<(HeaderName, Option<Value>)> {
         let (method, params) = (request.text("method"), request.object("params"));
         let key = match method.as_deref().unwrap_or_default() {

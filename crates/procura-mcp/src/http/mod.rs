@@ -20,7 +20,7 @@ const VERSION: &str = "mcp-protocol-version";
 const JSON: &str = "application/json";
 const EVENTS: &str = "text/event-stream";
 
-/// Takes what the operator is told.
+/// A callback that logs a message for the operator.
 type Remark = Arc<dyn Fn(&str) + Send + Sync>;
 
 /// Whether the `Content-Type` is `wanted`, with any parameters.

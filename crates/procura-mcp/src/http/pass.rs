@@ -1,4 +1,5 @@
-//! Proving who sends an HTTP request whose body has no proof: a greeting, an answer, a GET.
+//! The `Procura-Proof` header. It authenticates an HTTP request whose body carries no proof, such
+//! as `initialize`, a response to the server, or a GET.
 
 use http::{HeaderMap, Method};
 
@@ -8,14 +9,15 @@ use crate::cert::{Agent, Credential};
 use crate::decider::Decider;
 use crate::gate::{Presentation, Verdict};
 
-/// The header that proves who sends an HTTP request: a [`Presentation`] as text, without its
-/// arguments.
+/// The HTTP header that authenticates a request. Its value is a [`Presentation`] as text, without
+/// the arguments.
 ///
-/// It is a call to `server/session`. Its arguments are the request's `method`, its `session` id or
-/// an empty string, and for `body` the BLAKE3 hash of its bytes, in hex.
+/// The signed call names the tool `server/session`. It has three arguments: `method` is the HTTP
+/// method, `session` is the session id or an empty string, and `body` is the BLAKE3 hash of the
+/// body, in hex.
 pub const PROOF_HEADER: &str = "procura-proof";
 
-/// No tool can have such a name.
+/// The guard reserves names that start with `server/`, so no real tool can have this one.
 pub(super) const TOOL: &str = "server/session";
 
 pub(super) fn sign<S: Signer>(
@@ -29,7 +31,7 @@ pub(super) fn sign<S: Signer>(
     Ok(pass.map_err(|error| error.reason())?.without_arguments().to_string())
 }
 
-/// Whose the request is, if it has the header.
+/// The credential of whoever signed the request, if it has the header.
 pub(super) fn bearer(
     decider: &Decider,
     (method, headers, body): (&Method, &HeaderMap, &[u8]),

@@ -17,8 +17,9 @@ pub struct RequestId {
     json: String,
 }
 
-/// A table of requests. Peers answer `7` as `"7"` or the reverse, and JavaScript rounds an integer
-/// past 2^53, so such ids are *twins*, and an answer goes to its twin if no request has its own id.
+/// A table of requests by id. Some peers answer `7` as `"7"` or the reverse, and JavaScript rounds
+/// integers past 2^53. Such ids are *lookalikes*. An answer goes to a lookalike if no request has
+/// its exact id.
 pub(crate) struct ById<T>(BTreeMap<RequestId, T>);
 
 impl RequestId {
@@ -56,14 +57,14 @@ impl fmt::Display for RequestId {
 }
 
 impl<T> ById<T> {
-    /// The entries whose ids are `id` or its twins, as long as it reads as a number.
+    /// The entries whose ids are `id` or its lookalikes, if it reads as a number.
     pub(crate) fn twins(&self, id: &RequestId) -> impl Iterator<Item = (&RequestId, &T)> {
         let number = id.number;
         let from_first = self.0.range(RequestId { number, json: String::new() }..);
         from_first.take_while(move |(each, _)| number.is_some() && each.number == number)
     }
 
-    /// The id of the request that somebody means by `id`.
+    /// The id of the request that `id` refers to.
     pub(crate) fn meant_by(&self, id: &RequestId) -> Option<RequestId> {
         let entry = self.0.get_key_value(id).or_else(|| self.twins(id).next());
         entry.map(|(id, _)| id.clone())

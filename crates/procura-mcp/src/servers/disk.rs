@@ -26,14 +26,15 @@ pub(super) struct Disk<'a> {
     pub(super) resolver: &'a dyn Resolver,
 }
 
-/// What came of asking for a file.
+/// The result of reading a file.
 pub(super) enum Content {
     Bytes(Vec<u8>),
     /// There is nothing of that name, or a folder.
     Absent,
     /// The call may not read it, so it was not opened.
     Withheld,
-    /// It is a link, has a second name, is no plain file or is too long, so it was not opened.
+    /// It was not opened, because it is a symlink, has a second hard link, is not a regular file or
+    /// is too long.
     Odd,
 }
 
@@ -70,8 +71,8 @@ impl Disk<'_> {
         })
     }
 
-    /// Shows `visit` what lies beneath `top`, and follows no link. It says whether it came to the
-    /// end: not if it was stopped, met too many entries or had to leave a folder out.
+    /// Calls `visit` for each entry beneath `top`, without following symlinks. Returns false if the
+    /// walk was stopped, met too many entries or had to skip a folder.
     pub(super) fn walk(&self, top: &Path, mut visit: impl FnMut(&Path, FileType) -> Step) -> bool {
         let (mut ahead, mut left, mut is_whole) = (vec![top.to_owned()], MAX_ENTRIES, true);
         while let Some(folder) = ahead.pop() {
@@ -92,7 +93,8 @@ impl Disk<'_> {
         is_whole
     }
 
-    /// The entries of a resolved folder that the call may read or write. What is no folder has none.
+    /// The entries of a resolved folder, if the call may read or write it. A path that is not a
+    /// folder has none.
     pub(super) fn list(&self, folder: &Path) -> Option<Vec<(PathBuf, FileType)>> {
         if !folder.symlink_metadata().is_ok_and(|about| about.is_dir()) {
             return Some(Vec::new());
@@ -117,14 +119,15 @@ impl Disk<'_> {
         } else if !self.may_read(path) {
             return Ok(Content::Withheld);
         } else if !named.is_file() || named.nlink() > 1 || named.len() > limit {
-            // Nothing says where a file's other names are: one may be Procura's own.
+            // A file's other hard links cannot be found, and one may be among Procura's own files.
             return Ok(Content::Odd);
         }
         let flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
         let file = File::from(rustix::fs::open(path, flags, Mode::empty())?);
         let opened = file.metadata()?;
         if (opened.dev(), opened.ino()) != (named.dev(), named.ino()) {
-            // It was swapped, as git does when it saves. If for one of the ledger's, it stays open.
+            // The file was replaced, as git does when it saves. If it is now one of the ledger's
+            // files, the descriptor is leaked, since closing it would drop the ledger's locks.
             let own = self.reach.protected.iter().map(|own| Path::new(own.as_str()));
             let entries = own.flat_map(|own| {
                 let inner = fs::read_dir(own).into_iter().flatten().flatten();
@@ -144,12 +147,12 @@ impl Disk<'_> {
     }
 }
 
-/// Whether `folder` has an entry of this name, be it a link that leads nowhere.
+/// Whether `folder` has an entry of this name, even a dangling symlink.
 pub(super) fn has(folder: &Path, name: &str) -> bool {
     folder.join(name).symlink_metadata().is_ok()
 }
 
-/// What all the names of one file share.
+/// The device and inode, which all hard links to a file share.
 pub(super) fn identity(path: &Path) -> Option<(u64, u64)> {
     path.symlink_metadata().ok().map(|about| (about.dev(), about.ino()))
 }

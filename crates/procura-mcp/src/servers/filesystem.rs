@@ -33,7 +33,7 @@ pub(super) const TOOLS: &[Tool] = &[
         "edit_file",
         &[("path", Text, &[Read, Write]), ("edits", List, &[]), ("dryRun", Flag, &[])],
     ),
-    // Moving reads, or a file could be carried to where its holder may read it.
+    // A move counts as a read. Otherwise a file could be moved to where the caller may read it.
     tool(
         "move_file",
         &[("source", Text, &[ReadTree, WriteTree]), ("destination", Text, &[WriteTree])],

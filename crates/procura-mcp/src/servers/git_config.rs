@@ -36,7 +36,8 @@ pub(super) struct Config {
     /// One of them might.
     pub(super) may_be_bare: bool,
     pub(super) is_sha256: bool,
-    /// It may do more than the fields above say, so it has to be trusted as a program is.
+    /// The config may do more than the fields above say, so it needs an `exec` grant like a
+    /// program.
     pub(super) is_program: bool,
     /// The first key that makes it so.
     key: Option<String>,
@@ -62,7 +63,7 @@ impl Config {
         config
     }
 
-    /// Why it has to be trusted as a program is.
+    /// Why the config needs an `exec` grant.
     pub(super) fn cause(&self) -> String {
         let key = self.key.as_deref().unwrap_or("objectFormat");
         format!(

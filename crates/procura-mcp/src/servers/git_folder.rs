@@ -1,4 +1,4 @@
-//! What makes a folder a git folder, and what has no place in one.
+//! Recognises git folders, and finds files that do not belong in one.
 
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};

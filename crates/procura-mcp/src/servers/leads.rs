@@ -1,7 +1,8 @@
-//! Where git's and the clients' configs lead: the files that steer them under an ordinary name.
+//! Finds files with ordinary names that act as configs or hooks, because a real config links to
+//! them or includes them.
 //!
-//! A file does not know the links to it. So this starts from the folders that could hold a config,
-//! and follows each that it finds.
+//! The links to a file cannot be found from the file itself. So the search starts from the folders
+//! that could contain a config, and follows each config that it finds.
 
 use std::collections::{BTreeSet, HashSet};
 use std::os::unix::fs::MetadataExt;
@@ -30,17 +31,17 @@ const DEPTH: usize = 4;
 const MAX_LINKS: usize = 40;
 const MAX_CONFIGS: usize = 64;
 
-/// The places that steer, as far as they have been looked for.
+/// The configs, hooks and their targets that have been found so far.
 pub(super) struct Leads<'a> {
     disk: Disk<'a>,
     /// The folders that have been looked in, and those that have been looked below.
     probed: BTreeSet<PathBuf>,
     walked: BTreeSet<PathBuf>,
-    /// Each steers with all that is beneath it.
+    /// Each path counts with everything beneath it.
     places: BTreeSet<PathBuf>,
     /// The same, and the links on the way to them, with their names folded.
     folded: HashSet<PathBuf>,
-    /// One of a repository's files was not read, so where that leads is unknown.
+    /// One of a repository's files could not be read, so its targets are unknown.
     is_partial: bool,
     /// The same for the user's or the system's config, which few credentials may read.
     lacks_global: bool,
@@ -68,7 +69,8 @@ impl<'a> Leads<'a> {
             && self.places.iter().any(|place| identity(place) == identity(path))
     }
 
-    /// Whether it is called as a hook or an included config is, while a config has not been read.
+    /// Whether `path` has the name of a hook or an included config, while a config that could refer
+    /// to it is unreadable.
     pub(super) fn might_name(&self, path: &Path) -> bool {
         let name = fold(&path.file_name().unwrap_or_default().to_string_lossy());
         // Of the hooks' names, this one alone is an everyday word.
@@ -90,7 +92,8 @@ impl<'a> Leads<'a> {
         let (disk, deepest) = (self.disk, top.components().count() + DEPTH);
         disk.walk(top, |path, kind| {
             let name = path.file_name().unwrap_or_default();
-            // Only a link, a git folder or a hidden name can start a way to an ordinary name.
+            // Only a symlink, a git folder or a hidden file can be a config that refers to an
+            // ordinary name.
             if kind.is_symlink() || name == "HEAD" || name.as_encoded_bytes().starts_with(b".") {
                 path.parent().into_iter().for_each(|folder| self.add_folder(folder));
             }
@@ -195,7 +198,7 @@ impl<'a> Leads<'a> {
         });
     }
 
-    /// Adds where `path` leads, and gives that.
+    /// Resolves `path`, adds the result, and returns it.
     fn add(&mut self, path: &Path) -> PathBuf {
         let end = follow(path, |link| self.folded.extend([folded(link)]));
         self.folded.insert(folded(&end));
@@ -208,7 +211,7 @@ impl<'a> Leads<'a> {
         in_home.flatten().map_or_else(|| base.join(name), |path| path.as_str().into())
     }
 
-    /// Nothing, if the call may not read the file.
+    /// The file's text, or an empty string if the call may not read it.
     fn text(&mut self, file: &Path) -> String {
         match self.disk.read(file, MAX_TEXT) {
             Ok(Content::Bytes(bytes)) => {
@@ -223,7 +226,8 @@ impl<'a> Leads<'a> {
     }
 }
 
-/// Where `path` leads, also if that does not exist yet. `passed` is shown each link on the way.
+/// Resolves the symlinks in `path`, even if the target does not exist yet. `passed` is called with
+/// each symlink.
 fn follow(path: &Path, mut passed: impl FnMut(&Path)) -> PathBuf {
     let (mut at, mut ahead, mut links) = (PathBuf::new(), path.to_owned(), 0);
     loop {

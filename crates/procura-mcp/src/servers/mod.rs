@@ -109,8 +109,8 @@ impl KnownServer {
         }
     }
 
-    /// Whether its profile rests on the disk that the server works on: on where links lead there,
-    /// and on what its files say. It then holds only where the guard sees that disk.
+    /// Whether this profile inspects the server's file system, to follow symlinks or read configs.
+    /// If so, it is valid only where the guard sees the same files as the server.
     pub fn works_on_files(self) -> bool {
         !matches!(self, Self::Fetch | Self::Time | Self::Everything)
     }
@@ -129,8 +129,8 @@ impl KnownServer {
         self.tools().iter().fold(header, |text, tool| text + "\n" + &tool.to_toml())
     }
 
-    /// The tools that must not pass as undescribed while their server may yet prove to be a known
-    /// one. The other profiles' tools take no path, and have names that many servers use.
+    /// The tools that are denied until the server has given its name, since it may turn out to be a
+    /// known server. The other profiles' tools take no path, and have names that many servers use.
     pub(crate) fn all_tools() -> impl Iterator<Item = &'static str> {
         let servers = [Self::Filesystem, Self::Git, Self::Fetch, Self::Playwright];
         servers.into_iter().flat_map(Self::tool_names)
@@ -225,7 +225,8 @@ impl Describe for Facts {
     }
 }
 
-/// Adds a command for each write, in an action of another profile, that steers git or a client.
+/// For an action from a custom profile: adds a command for each write to a config of git or of a
+/// client.
 pub(crate) fn add_steering(
     action: Action,
     reach: Reach<'_>,

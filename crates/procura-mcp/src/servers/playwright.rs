@@ -3,8 +3,8 @@
 //! `browser_evaluate` and `browser_run_code_unsafe` run any code, and the tools that a page brings
 //! do what the page says. No facts could be true of them, so they are left undescribed.
 //!
-//! The files that the server names itself go to its output folder. That is no fact here, since the
-//! caller cannot steer it.
+//! Files that the server names itself go to its output folder. They are not facts here, since the
+//! caller cannot choose the path.
 
 use super::disk::Disk;
 use super::steering;

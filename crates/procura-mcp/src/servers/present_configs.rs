@@ -10,8 +10,8 @@ use crate::caveats::{CaveatChain, Command};
 
 const IN_GIT_FOLDER: [&str; 3] = [".git/config", ".git/config.worktree", ".git/hooks"];
 
-/// Git's and clients' configs and hooks that exist at the top of a folder that `chain` may write, or
-/// of one above it, and that it may not run. Whoever writes one chooses a command.
+/// The existing configs and hooks of git and of MCP clients that `chain` may write but has no
+/// `exec` grant for. They are looked for at the top of each writable folder and of its ancestors.
 pub fn ungranted_configs(chain: &CaveatChain) -> Vec<PathBuf> {
     let written = chain.stated().filter_map(|(_, caveats)| caveats.writable_paths()).flatten();
     let tops = BTreeSet::from_iter(written.flat_map(|path| Path::new(path.as_str()).ancestors()));

@@ -5,8 +5,8 @@ use crate::caveats::config::{ConfigError, Node};
 use crate::caveats::{Action, Reason, Value};
 use crate::gate::{Describe, Profile, Reach, Resolver};
 
-/// What a profile file for an MCP server says: its own entries, and the built-in profile that it
-/// `extends`, if any.
+/// A profile file for an MCP server: its own entries, and the built-in profile that it `extends`,
+/// if any.
 ///
 /// An entry for a tool that the built-in profile has adds to that tool's facts, and takes none away.
 ///
@@ -39,7 +39,7 @@ impl ProfileFile {
         self.base
     }
 
-    /// The built-in profile, if it speaks for `tool`.
+    /// The built-in profile, if it applies to `tool`.
     fn base_for(&self, tool: &str) -> Option<KnownServer> {
         self.base.filter(|base| self.own.tool(tool).is_none() || base.tool(tool).is_some())
     }
@@ -77,7 +77,7 @@ impl Describe for ProfileFile {
     fn is_read_only(&self, tool: &str) -> Option<bool> {
         let own = self.own.is_read_only(tool);
         let Some(base) = self.base_for(tool) else { return own };
-        // That an entry adds only a read does not make a tool that writes read-only.
+        // An entry that adds only a read does not make a writing tool read-only.
         let is_stated = self.own.tool(tool).is_some_and(|it| it.states_read_only());
         own.filter(|read_only| is_stated || !read_only).or(base.describe().is_read_only(tool))
     }

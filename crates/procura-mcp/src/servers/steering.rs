@@ -1,7 +1,7 @@
-//! Writes that are commands too.
+//! Treats a write to a config or a hook as running a command.
 //!
-//! Git runs what its folder says, even for `git status`, and a client starts what its config names.
-//! So writing there is also running what is written.
+//! Git runs the programs that its config names, even for `git status`, and an MCP client starts the
+//! servers in its config. So whoever can write such a file can run any program.
 //!
 //! A server may still be carrying out earlier calls while one is checked. So what a write could
 //! create is judged by its name, and not by what the disk lacks at that moment.
@@ -18,8 +18,8 @@ use super::leads::{GIT_CONFIGS, Leads};
 use crate::gate::PathLocation;
 use crate::gate::caveats::{Action, Code, Command, Escaped, Reason};
 
-/// Adds a command, named by the path, for each write of `action` that could steer git or a client.
-/// `text` is all that a written file will hold, if that is known.
+/// Adds a command, named by the path, for each write of `action` that could make git or a client
+/// run a program. `text` is the new content of the file, if that is known.
 pub(super) fn add_commands(
     action: Action,
     text: Option<&str>,
@@ -74,7 +74,7 @@ fn granted_as<'a>(path: &'a Path, disk: Disk<'_>) -> &'a Path {
     path.ancestors().take_while(is_clients).find(|it| disk.may_run(it)).unwrap_or(path)
 }
 
-/// Why its name alone says that it steers.
+/// Why `path` is such a config, if its name alone shows that.
 fn cause_in_name(path: &Path) -> Option<String> {
     let text = path.to_string_lossy();
     let folded = Vec::from_iter(text.split('/').map(fold)).join("/") + "/";
@@ -90,7 +90,7 @@ fn cause_in_name(path: &Path) -> Option<String> {
     })
 }
 
-/// Whether it is a git folder of any name, lies in one, or would give one its last part.
+/// Whether `path` is a git folder of any name, is inside one, or would complete one.
 fn is_in_git_folder(path: &Path) -> bool {
     let mut in_working_tree = false;
     is_git_folder(path)
@@ -114,7 +114,7 @@ fn could_make_one(path: &Path, trees: &[&Path], action: &Action) -> bool {
     (brings_folder || could_bring) && (is_config_folder(&path.to_string_lossy()) || path == "/etc")
 }
 
-/// What beneath `tree` steers, or else that not all of it can be seen.
+/// Why writing `tree` counts as a command: it contains a config, or cannot be searched completely.
 fn held_in(tree: &Path, disk: Disk<'_>) -> Option<String> {
     let mut found = is_git_folder(tree).then(|| tree.to_owned());
     let is_clear = found.is_none()
@@ -135,7 +135,8 @@ fn held_in(tree: &Path, disk: Disk<'_>) -> Option<String> {
     })
 }
 
-/// How a config leads to it: one above it, in the user's home, or in the projects around it.
+/// Why `path` is used as a config under an ordinary name, if it is. The configs that could refer to
+/// it are looked for above it, in the user's home and in the surrounding project.
 fn lead_to(path: &Path, tree: bool, leads: &mut Leads<'_>, disk: Disk<'_>) -> Option<&'static str> {
     let [home, base] = ["~", "."].map(|folder| disk.resolver.resolve(folder).ok());
     let [home, base] = [&home, &base].map(|it| it.as_ref().map(|it| Path::new(it.as_str())));

@@ -23,7 +23,8 @@ pub(super) struct Tool {
 /// An argument's name and type, and what the tool does with it. One with facts is required.
 pub(super) type Argument = (&'static str, Type, &'static [Fact]);
 
-/// Servers convert between types, so that they would act on another value than was checked.
+/// An argument's type. It is checked because servers coerce types, and would then act on a
+/// different value from the one that was checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Type {
     Text,
@@ -89,8 +90,8 @@ pub(super) fn describe_leniently(
     action.or_else(|refusal| if takes_url { Ok(unknown) } else { Err(refusal) })
 }
 
-/// Denies a call under terms that grant only resources, if they would deny it as `bare`: without the
-/// facts of its arguments.
+/// Denies a call that needs a grant by name, under terms that grant only resources. `bare` is its
+/// action without the facts from its arguments.
 pub(super) fn expect_named(bare: &Action, disk: Disk<'_>) -> Result<(), Reason> {
     let Some(chain) = disk.reach.chain else { return Ok(()) };
     let decision = chain.check(bare, &Context::at(Timestamp::now()));
@@ -126,12 +127,14 @@ impl Tool {
         Self { others, ..self }
     }
 
-    /// It is safe for any holder of resources.
+    /// The tool needs no resource of its own, like `get_current_time`. It is allowed under terms
+    /// such as `--read`.
     pub(super) const fn harmless(self) -> Self {
         Self { harmless: true, ..self }
     }
 
-    /// It changes nothing, but what it gives is not for every holder of resources.
+    /// The tool changes nothing, but returns data that a grant such as `--read` should not give,
+    /// like cookies.
     pub(super) const fn private(self) -> Self {
         Self { harmless: false, ..self }
     }
@@ -159,7 +162,7 @@ impl Tool {
         self.add_facts(action, arguments, resolver)
     }
 
-    /// The kinds of facts that every call has, and a stand-in for each.
+    /// The kinds of facts that every call has, with a placeholder value for each.
     pub(super) fn sketch(&self) -> Option<Action> {
         let action = Action::described(self.name);
         // A call may bring an optional fact, so the tool cannot be ruled out for touching nothing.
@@ -173,7 +176,7 @@ impl Tool {
         )
     }
 
-    /// Those of its required arguments.
+    /// The facts of the tool's required arguments.
     pub(super) fn facts(&self) -> impl Iterator<Item = (&'static str, Fact)> {
         facts_of(self.arguments)
     }

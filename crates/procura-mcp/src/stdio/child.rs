@@ -11,7 +11,8 @@ use rustix::process::{Pid, Signal, kill_process_group, test_kill_process_group};
 /// How long what is left of the group has between SIGTERM and SIGKILL, once its time is up.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// Its input ends only when this process dies, even by SIGKILL, and then it ends the group.
+/// The watchdog's stdin closes only when this process dies, even by SIGKILL. It then kills the
+/// server's process group.
 const WATCHDOG: &str = "read _; kill -s TERM -- -$0 && sleep 1 && kill -s KILL -- -$0";
 
 /// A server in a process group of its own, so that a launcher such as `npx` takes its children

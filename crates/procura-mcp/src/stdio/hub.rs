@@ -1,4 +1,4 @@
-//! The relay, and the two pipes that its lines go into, as the threads share them.
+//! The state that the threads share: the relay, and the write queues to the client and the server.
 
 use std::collections::VecDeque;
 use std::io;
@@ -17,10 +17,10 @@ use crate::relay::{Output, Relay};
 
 pub(super) struct Hub {
     pub(super) relay: Mutex<Box<dyn Relay>>,
-    /// Another thread than the client's has taken a step.
+    /// Signalled when another thread than the client's reader has advanced the relay.
     pub(super) stepped: Condvar,
-    /// The client's thread waits for that. It is used under the relay's lock, and spares each
-    /// answer a system call.
+    /// The client's reader is waiting on `stepped`. It is accessed under the relay's lock, and
+    /// saves a system call per answer.
     pub(super) client_waits: AtomicBool,
     pub(super) to_client: Outlet,
     pub(super) to_server: Outlet,
@@ -37,7 +37,7 @@ pub(super) enum Event {
     ServerEnded,
 }
 
-/// What a thread reads. It may wait to write to the other side, but never to its own.
+/// Which side a thread reads. It may block on writing to the other side, but never to its own.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Reader {
     Client,
@@ -46,7 +46,7 @@ pub(super) enum Reader {
 }
 
 impl Hub {
-    /// Gives `event` to the relay, and decides the questions that follow with no lock held.
+    /// Gives `event` to the relay, and makes the resulting decisions with no lock held.
     pub(super) fn take(&self, event: Event, reader: Reader) {
         let mut questions = VecDeque::from(self.step(event, reader));
         while let Some(question) = questions.pop_front() {
@@ -140,7 +140,8 @@ impl Event {
     }
 }
 
-/// A client that never reads standard error loses remarks, and not its connection.
+/// Logs `text` only if stderr is writable, so that a client that never reads stderr cannot block
+/// the guard.
 pub(crate) fn tell(remark: &dyn Fn(&str), text: &str) {
     if state_of(io::stderr()).contains(PollFlags::OUT) {
         remark(text.get(..text.floor_char_boundary(1000)).unwrap_or_default());

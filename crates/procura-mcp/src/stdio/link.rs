@@ -16,15 +16,15 @@ pub(crate) struct Link {
     pub(crate) output: Box<dyn Iterator<Item = Said> + Send>,
 }
 
-/// A line of the server's, and the request whose stream it came on, if it came on one.
+/// A line from the server, and the request on whose HTTP stream it arrived, if any.
 pub(crate) type Said = (Line, Option<RequestId>);
 
-/// A server that is at work. Dropping this ends it.
+/// A running server. Dropping this ends it.
 pub(crate) trait Running: Send {
     /// How it ended, if it has.
     fn status(&mut self) -> Option<ExitStatus>;
 
-    /// Tells it to end, and waits for that until `grace` is over or it is `hurried`.
+    /// Asks the server to end, and waits until it has, `grace` is over or `hurried` returns true.
     fn end(&mut self, grace: Duration, hurried: &mut dyn FnMut() -> bool);
 }
 

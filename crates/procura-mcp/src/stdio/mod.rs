@@ -41,17 +41,18 @@ const AFTER_INPUT: Duration = Duration::from_secs(30);
 const AFTER_OUTPUT: Duration = Duration::from_secs(1);
 /// How long it has after a SIGTERM that this process passed on.
 const AFTER_SIGNAL: Duration = Duration::from_secs(10);
-/// How often the end is looked for, if no thread reports it.
+/// How often the main loop polls, if no thread wakes it.
 const TICK: Duration = Duration::from_millis(100);
 
 /// Starts `server` and relays until it ends, the client does, or SIGTERM, SIGINT or SIGHUP comes.
 /// Nothing that the server started in its process group outlives this call.
 ///
-/// The server has 30 seconds to end once its input has, and 10 after a signal, which it gets as
-/// SIGTERM. A second signal ends it at once.
+/// After its input is closed, the server has 30 seconds to exit. A signal is passed on as SIGTERM,
+/// and the server then has 10 seconds. A second signal kills it at once.
 ///
-/// It gives the server's exit status, or `None` if the server had to be ended. It takes over those
-/// signals and the standard streams for good, so call it last. Standard error is the server's too.
+/// Returns the server's exit status, or `None` if the server had to be stopped. This takes over
+/// those signals, stdin and stdout for the rest of the process, so call it last. The server shares
+/// this process's stderr.
 pub fn run(
     relay: impl Relay + 'static,
     server: &mut Command,
@@ -60,7 +61,7 @@ pub fn run(
     run_boxed(Box::new(relay), || Link::start(server), Box::new(remark))
 }
 
-/// `start` is called once the signals are taken.
+/// `start` is called after the signal handlers are installed.
 pub(crate) fn run_boxed(
     relay: Box<dyn Relay>,
     start: impl FnOnce() -> io::Result<Link>,
@@ -122,7 +123,7 @@ pub(crate) fn run_boxed(
     }
     drop(server);
 
-    // The server's last words may still be in its pipe, or wait for the client to read them.
+    // The server's last output may still be in its pipe, or waiting for the client to read it.
     let mut abandoned = || signalled() > 0 || client_is_gone();
     wait_until(AFTER_INPUT, || server_reader.is_finished() || abandoned());
     hub.take(Event::ServerEnded, Reader::Neither);
@@ -140,8 +141,8 @@ fn spawn(hub: &Arc<Hub>, work: impl FnOnce(&Hub) + Send + 'static) -> io::Result
     })
 }
 
-/// Whether nobody is left to read standard output. Its reader may be held up by the server, and so
-/// never come to the end of standard input.
+/// Whether the client has closed its end of stdout. The thread that reads stdin may be blocked on
+/// the server, and so never see the end of the input.
 fn client_is_gone() -> bool {
     state_of(io::stdout()).intersects(PollFlags::ERR | PollFlags::HUP)
 }

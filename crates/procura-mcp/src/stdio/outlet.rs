@@ -1,8 +1,8 @@
-//! The lines on their way into one pipe.
+//! The queue of lines to be written to one pipe.
 //!
-//! A thread that reads one side writes to the other itself, which is quickest, and slows a sender
-//! as it would be slowed with no relay. What it sends back to its own side is left to the outlet's
-//! thread: waiting for a peer that is waiting to be read would never end.
+//! The thread that reads one side writes to the other side itself. That is fastest, and gives the
+//! sender natural backpressure. Lines that go back to the side it reads are written by the queue's
+//! own thread, since blocking on a peer that is waiting to be read would deadlock.
 
 use std::collections::VecDeque;
 use std::io::Write;
@@ -24,7 +24,7 @@ pub(crate) struct Outlet {
 struct Queue {
     lines: VecDeque<Vec<u8>>,
     bytes: usize,
-    /// The outlet's thread is wanted.
+    /// The queue's thread has been asked to flush.
     called: bool,
     closing: bool,
     /// A reader waits for the backlog to shrink.
@@ -54,7 +54,7 @@ impl Outlet {
         }
     }
 
-    /// Has the outlet's thread write all that is queued.
+    /// Asks the queue's thread to write everything that is queued.
     pub(crate) fn flush_later(&self) {
         lock(&self.queue).called = true;
         self.changed.notify_all();
@@ -73,13 +73,13 @@ impl Outlet {
         drop(waited);
     }
 
-    /// Has the outlet's thread write all that is queued, and then close the pipe.
+    /// Asks the queue's thread to write everything that is queued, and then to close the pipe.
     pub(crate) fn close(&self) {
         lock(&self.queue).closing = true;
         self.flush_later();
     }
 
-    /// The outlet's thread.
+    /// The main loop of the queue's thread.
     pub(crate) fn serve(&self) {
         loop {
             let queue = self.changed.wait_while(lock(&self.queue), |queue| !queue.called);

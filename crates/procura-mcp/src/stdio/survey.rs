@@ -29,8 +29,8 @@ pub fn definitions(command: &mut Command) -> io::Result<Definitions> {
     survey(Link::start(command)?, |_| {})
 }
 
-/// Like [`definitions`], but gives the entries themselves. Of one that is not strict JSON, it gives
-/// only the name.
+/// Like [`definitions`], but returns the full entries. For an entry that is not strict JSON, it
+/// returns only the name.
 pub fn tools(command: &mut Command) -> io::Result<Vec<Value>> {
     tools_of(Link::start(command)?)
 }
@@ -48,7 +48,7 @@ pub(crate) fn survey(link: Link, each_tool: impl FnMut(Json<'_>)) -> io::Result<
     let Link { mut server, mut input, mut output } = link;
     let (sender, answers) = mpsc::sync_channel(0);
     thread::spawn(move || output.try_for_each(|(line, _)| sender.send(line)));
-    // A server that does not read must not hold the survey past its time.
+    // A server that does not read its input must not block this past the timeout.
     let (requests, to_write) = mpsc::sync_channel::<Vec<u8>>(64);
     thread::spawn(move || to_write.iter().try_for_each(|line| input.write_all(&line)));
     let found = Survey { requests, answers, start: Instant::now(), sent: 0 }.run(each_tool);

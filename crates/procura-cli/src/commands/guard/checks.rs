@@ -70,7 +70,7 @@ impl GuardArgs {
         Ok((terms, audience, is_implied))
     }
 
-    /// What is wrong with flags that cannot go together, whatever the terms are.
+    /// The error for flags that conflict, whatever the terms are.
     fn clash(&self) -> Option<&'static str> {
         Some(match self {
             Self { ask: true, require_proof: true, .. } => {
@@ -101,7 +101,8 @@ impl GuardArgs {
         })
     }
 
-    /// Where nothing is granted, here or by the pool, a credential needs to say so.
+    /// The terms to observe under. If neither the flags nor the pool grant anything, the credential
+    /// must say `none = "tools"` explicitly.
     fn to_observe(&self, session: &Session, stated: Terms) -> Result<Terms> {
         let procura = session.procura()?;
         if procura.ledger_is_in_memory() || self.details.are_off()? {
@@ -119,16 +120,16 @@ impl GuardArgs {
         Terms::from_value(&table.into(), &Literal).map_err(Failure::usage)
     }
 
-    /// Whether `--read-only` stands for `--all`. A sandbox of that would hold the server to nothing,
-    /// and a pool has terms of its own.
+    /// Whether `--read-only` implies `--all`. It does not with a sandbox, which would then restrict
+    /// nothing, or with a pool, which has its own terms.
     fn implies_all(&self, stated: &Terms) -> bool {
         let has_other_source =
             self.pool.is_some() || self.require_proof || self.credential.is_some();
         self.read_only && !self.sandbox && !has_other_source && expect_grant(stated).is_err()
     }
 
-    /// Refuses what a start would, as far as that is known with nothing started or written. It says
-    /// whether the terms grant all only by implication.
+    /// Validates the flags for `wrap`, without starting or writing anything. Returns whether
+    /// `--all` is only implied.
     pub(crate) fn rehearse(&self, session: &Session) -> Result<bool> {
         let unmade = |_| SecretKey::generate().public();
         let (terms, _, is_implied) = self

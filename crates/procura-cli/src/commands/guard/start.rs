@@ -151,7 +151,8 @@ impl GuardArgs {
     }
 }
 
-/// Ends with the status of a server in a sandbox. If Procura ended that, the status is the sandbox's own.
+/// Relays to a sandboxed server, and exits with its status. If Procura ended the server, the status
+/// is the sandbox's own.
 fn relay_supervised(guard: Guard, supervisor: Supervisor) -> Result<Report> {
     let status = stdio::run(guard, &mut supervisor.command(), remark).map_err(Failure::usage)?;
     process::exit(supervisor.finish(status.unwrap_or_default()).into())

@@ -1,12 +1,12 @@
-//! Stateless clients choose their ids with no regard for each other, so where they share a server
-//! each request goes by a number of the guard's.
+//! Two stateless clients may use the same request id. Where they share a server, the guard
+//! therefore replaces each id with a number of its own, and restores it in the response.
 
 use crate::caveats::Value;
 use crate::json::{Json, Shallow};
 use crate::method::SUBSCRIPTION_KEY;
 use crate::rpc::RequestId;
 
-/// The names that lead to a member of a message.
+/// The path to a member of a message.
 type Path = &'static [&'static str];
 
 const ID: Path = &["id"];
@@ -23,7 +23,8 @@ pub(super) struct Alias {
 }
 
 impl Alias {
-    /// Puts `number` in place of both in `request`, and in place of its `id`.
+    /// Replaces the id and the progress token in `request` with `number`, and updates `id` to
+    /// match.
     pub(super) fn give(number: u64, request: &mut Vec<u8>, id: &mut RequestId) -> Self {
         let own = |path| at(request, path).map(|json| json.bytes().into()).unwrap_or_default();
         let (alias, text) =

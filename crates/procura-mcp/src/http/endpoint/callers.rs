@@ -1,4 +1,4 @@
-//! Who sent an HTTP request, where the guard requires proof.
+//! Authenticates an HTTP request, when the guard requires proof.
 
 use http::{HeaderMap, Method, StatusCode};
 
@@ -14,16 +14,17 @@ use crate::rpc::client::Request;
 pub(super) struct Caller {
     /// The credential of whoever signed any part of the request.
     pub(super) credential: Option<Credential>,
-    /// All of the request is signed.
+    /// The header or every message of the request is signed.
     pub(super) is_proved: bool,
     /// The last message with a proof of its own.
     attempt: Option<Attempt>,
-    /// It is one message. In a batch, one's denial would leave the others with no answer.
+    /// The request is a single message. In a batch, answering with the denial of one message would
+    /// leave the others unanswered.
     is_alone: bool,
 }
 
 impl Caller {
-    /// `requests` are those among the body's `count` messages that are no answers.
+    /// The body has `count` messages. `requests` are those that are not responses.
     pub(super) fn of(
         lanes: &Lanes,
         request: (&Method, &HeaderMap, &[u8]),
@@ -61,7 +62,7 @@ impl Caller {
         Signed { wholly: self.is_proved, in_messages: self.attempt.is_some() }
     }
 
-    /// Checks that its credential holds here, before anything is set aside for it.
+    /// Checks that the credential is valid here, before a session is allocated for it.
     pub(super) fn expect_valid(&self, lanes: &Lanes) -> Result<(), Refusal> {
         let Some(attempt) = &self.attempt else { return Ok(()) };
         let holds = lanes.decider.identify(attempt).and_then(|it| lanes.decider.still_holds(&it));

@@ -1,4 +1,4 @@
-//! What any request must pass: its host, its origin, its path, and the size of its body.
+//! The checks on every HTTP request: its `Host`, its `Origin`, its path and the size of its body.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use super::{Settings, refusal::Refusal};
 use crate::caveats::Value;
 use crate::http::{JSON, SESSION, VERSION, has_type};
 
-/// A body up to this size is read however many large ones are under way.
+/// A body up to this size does not count against the memory budget for large bodies.
 const SMALL_BODY: usize = 64 << 10;
 const BODY_TIME: Duration = Duration::from_secs(60);
 
@@ -29,13 +29,14 @@ pub(super) fn check(head: &Parts, settings: &Settings) -> Result<(), Refusal> {
     }
     let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let host = head.uri.authority().map(Authority::as_str).or(text(HOST)).unwrap_or_default();
-    // A web page can have a name of its own lead here, but no address (DNS rebinding).
+    // Against DNS rebinding: a web page can point its own host name at this machine, but its
+    // requests then carry that name, not an IP address.
     if !is_own(host, settings) {
         let problem =
             "the guard does not go by this Host; use its address, or give it --allow-host";
         return Err(Refusal::new(StatusCode::FORBIDDEN, problem));
     }
-    // The guard serves no page, so its own origin is no page's.
+    // The guard serves no web page, so no page can have the guard's own origin.
     let is_same = |origin: &str| origin.strip_prefix("http://") == Some(host);
     if text(ORIGIN).is_some_and(|origin| !is_same(origin) && !is_listed(origin, settings)) {
         let problem =
@@ -48,7 +49,7 @@ pub(super) fn check(head: &Parts, settings: &Settings) -> Result<(), Refusal> {
     }
 }
 
-/// The headers that let a page of an allowed origin read the response.
+/// The CORS headers that let a page of an allowed origin read the response.
 pub(super) fn cross_origin(headers: &HeaderMap, settings: &Settings) -> HeaderMap {
     let origin =
         headers.get(ORIGIN).filter(|it| it.to_str().is_ok_and(|it| is_listed(it, settings)));
@@ -69,7 +70,7 @@ pub(super) fn preflight(headers: &HeaderMap) -> Response {
     (StatusCode::NO_CONTENT, methods, names, ()).into_response()
 }
 
-/// Whether the client takes the type `wanted`.
+/// Whether the `Accept` header allows the media type `wanted`.
 pub(super) fn accepts(headers: &HeaderMap, wanted: &str) -> bool {
     let lists = headers.get_all(ACCEPT).iter().filter_map(|list| list.to_str().ok());
     let mut kinds = lists.flat_map(|list| list.split(',')).filter_map(|it| it.split(';').next());
@@ -80,7 +81,7 @@ pub(super) fn accepts(headers: &HeaderMap, wanted: &str) -> bool {
     !headers.contains_key(ACCEPT) || kinds.any(covers)
 }
 
-/// The body, and its share of `room`.
+/// Reads the body, and returns it with the permits that it took from the memory budget `room`.
 pub(super) async fn read_body(
     headers: &HeaderMap,
     body: Body,

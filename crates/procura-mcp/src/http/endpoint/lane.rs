@@ -1,7 +1,8 @@
-//! One server with its connection: a session, or all the stateless requests of one credential.
+//! One session: a server and the [`Connection`] to it. The stateless requests of one credential
+//! share a session too, which has no id.
 //!
-//! It has a thread that reads the server and one that writes to it. No lock is held while anything
-//! is decided, or while a client or the server is waited for.
+//! One thread reads from the server, and one writes to it. The state is never locked while a
+//! request is decided, or while waiting for a client or the server.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -26,12 +27,12 @@ use crate::rpc::{Fault, RequestId, Revision};
 use crate::stdio::{Link, Outlet, Running, Said, wait_until};
 use crate::{lock, method};
 
-/// How long a server has to end by itself once its input has, and then after a SIGTERM.
+/// How long a server has to exit after its input is closed, and again after SIGTERM.
 const GRACE: Duration = Duration::from_secs(2);
 
 pub(super) struct Lane {
     pub(super) opened: Instant,
-    /// A holder signed the request that opened it.
+    /// The request that opened the session was signed.
     pub(super) was_opened_by_owner: bool,
     owner: OnceLock<Credential>,
     state: Mutex<State>,
@@ -43,10 +44,10 @@ pub(super) struct Lane {
     remark: Remark,
 }
 
-/// A place among the sessions, which is free again once the server has ended.
+/// A session's claim on the session limit. It is released once the server has ended.
 pub(super) struct Seat {
     pub(super) own: OwnedSemaphorePermit,
-    /// One among those that no holder has used yet.
+    /// An anonymous session also counts against the smaller limit on those.
     pub(super) strangers: Option<OwnedSemaphorePermit>,
 }
 
@@ -103,12 +104,13 @@ impl Lane {
         self.owner.get()
     }
 
-    /// Makes it this holder's, unless it is another's.
+    /// Makes `credential` the owner of the session, unless it has one.
     pub(super) fn claim(&self, credential: &Credential) {
         let mut state = lock(&self.state);
         let owner = self.owner.get_or_init(|| credential.clone());
         if state.connection.owner.replace(owner.clone()).is_none() {
-            // Anybody may have opened them.
+            // Anyone may have opened the existing streams, so they must not get the owner's
+            // notifications.
             state.streams.deafen();
         }
         drop(state);
@@ -119,19 +121,19 @@ impl Lane {
         self.ended.load(Relaxed)
     }
 
-    /// Whether its seat will be free in a moment.
+    /// Whether the session's slot will be free in a moment.
     pub(super) fn is_leaving(&self) -> bool {
         self.has_ended() || lock(&self.state).streams.is_futile()
     }
 
-    /// It is least for the lane that would be missed least.
+    /// The sort key for eviction: the session with the lowest is evicted first.
     pub(super) fn activity(&self) -> (bool, Instant) {
         let state = lock(&self.state);
         (state.streams.awaits_answer(), state.asked)
     }
 
-    /// Takes a POST, and gives where its answers will come, if it asks for any. If that `is_stream`,
-    /// the server's other messages may come there too.
+    /// Handles a POST. If it contains requests, returns the inbox for their answers. With
+    /// `is_stream`, the server's other messages may arrive there too.
     pub(super) fn post(
         &self,
         mut posted: Posted,
@@ -147,7 +149,7 @@ impl Lane {
             let State { connection, streams, used, asked } = &mut *lock(&self.state);
             *used = Instant::now();
             *asked = *used;
-            // Until a holder has used it, a session has nothing to tell that a stranger may not hear.
+            // Until a credential is used in a session, its server sends nothing confidential.
             let is_public = connection.owner.is_none() && !posted.is_stateless;
             let hears = match is_stream && (signed.wholly || is_public) {
                 false => Hears::Never,
@@ -169,7 +171,7 @@ impl Lane {
         broken.map_or(Ok(inbox), Err)
     }
 
-    /// Opens the session's own stream.
+    /// Opens the session's GET stream.
     pub(super) fn listen(&self) -> Inbox {
         let inbox = lock(&self.state).streams.listen();
         if self.has_ended() {
@@ -178,7 +180,7 @@ impl Lane {
         inbox
     }
 
-    /// Takes the time that has passed, and says whether it is still of use.
+    /// Advances the timeouts by `elapsed`, and returns whether the session should stay open.
     pub(super) fn tick(&self, elapsed: Duration, idle: Duration) -> bool {
         let mut is_used = false;
         self.take(None, |State { connection, streams, used, .. }| {
@@ -207,7 +209,7 @@ impl Lane {
         drop(self.vacate());
     }
 
-    /// Ends it, and gives its seat, unless it was ended before.
+    /// Ends the session and returns its slot, unless it was ended before.
     pub(super) fn vacate(&self) -> Option<Seat> {
         let by_itself = self.ended.swap(true, Relaxed);
         self.fail_all();
@@ -237,7 +239,8 @@ impl Lane {
         lock(&self.state).streams.close();
     }
 
-    /// Carries out the steps of `event`, which is `about` that request, and of all that follows.
+    /// Applies `event`, and carries out all the steps that result. `about` is the request that the
+    /// event belongs to, if known.
     fn take(&self, about: Option<&RequestId>, event: impl FnOnce(&mut State) -> Vec<Step>) {
         let (mut questions, mut remarks) = (VecDeque::new(), Vec::new());
         let mut state = lock(&self.state);
@@ -273,7 +276,7 @@ impl Lane {
     }
 }
 
-/// The answer to a request of the server's that no client can be sent.
+/// The error for a request from the server that cannot be delivered to any client.
 fn unheard(id: RequestId) -> Line {
     let fault = Fault::failed(Some(id), "the client has no stream open on which it could be asked");
     Line::Whole(fault.to_line(Revision::default()))

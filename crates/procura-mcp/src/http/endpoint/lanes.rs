@@ -1,4 +1,5 @@
-//! The table of sessions: how many there are, and for how long.
+//! The table of sessions. It limits their number, and ends those that are idle or whose credential
+//! is no longer valid.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -20,11 +21,11 @@ use crate::{lock, shares};
 
 const TICK: Duration = Duration::from_millis(100);
 
-/// How long a session lasts in which nobody has shown a credential, and how often the credentials
-/// of the others are checked.
+/// How long an anonymous session lasts, that is, one in which no credential has been used. The
+/// credentials of the other sessions are rechecked at the same interval.
 const UNPROVED_TIME: Duration = Duration::from_secs(60);
 
-/// Strangers may have one in so many sessions.
+/// At most one in this many sessions may be anonymous.
 const STRANGERS_SHARE: usize = 8;
 
 pub(super) struct Lanes {
@@ -36,16 +37,16 @@ pub(super) struct Lanes {
     table: Mutex<HashMap<Key, Arc<Lane>>>,
     seats: Arc<Semaphore>,
     strangers_seats: Arc<Semaphore>,
-    /// Held while a shared lane is opened, so that no credential gets two.
+    /// Held while a shared session is opened, so that no credential gets two.
     opening: Mutex<()>,
     closed: AtomicBool,
 }
 
 #[derive(PartialEq, Eq, Hash)]
 enum Key {
-    /// The hash of its id, so that the time of a lookup tells nothing of the id.
+    /// The hash of the session id, so that the timing of a lookup leaks nothing about the id.
     Session(Digest),
-    /// The stateless requests under the credential of this id, or else those that name none.
+    /// The session that stateless requests share, by the id of their credential, if they carry one.
     Shared(Option<Digest>),
 }
 
@@ -101,7 +102,7 @@ impl Lanes {
         self.find(&key).map_or_else(|| self.open(key, holder), Ok)
     }
 
-    /// Ends them all, and waits for their servers.
+    /// Ends all sessions, and waits for their servers to exit.
     pub(super) fn close(&self) {
         self.closed.store(true, Relaxed);
         wait_until(Duration::from_secs(15), || {
@@ -151,14 +152,14 @@ impl Lanes {
                 "the server cannot be started; the guard's log says why",
             )
         })?;
-        // It takes the place of a shared one whose server has just ended.
+        // The new session may replace a shared one whose server has just ended.
         let earlier = lock(&self.table).insert(key, lane.clone());
         earlier.into_iter().for_each(end_aside);
         Ok(lane)
     }
 
-    /// Ends a session of whoever has more than their share. Its seat is handed on, and is never
-    /// free for them to take back.
+    /// Evicts a session of a holder who has more than a fair share. Its slot goes straight to the
+    /// newcomer, so the evicted holder cannot take it back.
     fn make_room(&self, newcomer: &Credential) -> Option<OwnedSemaphorePermit> {
         let lanes = Vec::from_iter(lock(&self.table).values().cloned());
         let held = lanes.iter().filter_map(|lane| Some((lane.owner()?, lane))).collect();
@@ -176,7 +177,8 @@ impl Lanes {
         lane.vacate().map(|seat| seat.own)
     }
 
-    /// A seat is free only once its server has ended, which is worth a short wait.
+    /// If all slots are taken but some sessions are closing, waits briefly for their servers to
+    /// exit.
     fn await_leavers(&self) {
         wait_until(Duration::from_secs(10), || {
             let is_final = || {
@@ -201,14 +203,15 @@ impl Lanes {
         }
     }
 
-    /// A ledger that is out of reach denies calls, but is no cause to end every session.
+    /// Whether the credential is no longer valid. An unreachable ledger denies calls, but does not
+    /// end sessions.
     fn has_ended(&self, credential: &Credential) -> bool {
         let verdict = self.decider.still_holds(credential).err();
         verdict.is_some_and(|it| it.reasons().iter().any(|it| it.code() != Code::Unavailable))
     }
 }
 
-/// An endpoint that is dropped leaves no server behind.
+/// Dropping an endpoint ends all its servers.
 impl Drop for Lanes {
     fn drop(&mut self) {
         mem::take(&mut *lock(&self.table)).into_values().for_each(end_aside);
@@ -228,7 +231,7 @@ fn watch(lanes: &Weak<Lanes>) {
     }
 }
 
-/// A server takes its time to end, for which nobody else should wait.
+/// A server may be slow to exit, and other sessions must not wait for that.
 fn end_aside(lane: Arc<Lane>) {
     let own = lane.clone();
     if thread::Builder::new().spawn(move || own.end()).is_err() {

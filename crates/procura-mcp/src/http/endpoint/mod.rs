@@ -32,13 +32,14 @@ use refusal::Refusal;
 pub use settings::Settings;
 pub use upstream::Upstream;
 
-/// The bytes that all large bodies may take together, until they are decided.
+/// The memory budget, in bytes, for all large request bodies that are not decided yet.
 const BODIES: usize = 128 << 20;
 
 /// Serves Streamable HTTP at `/mcp`, and lets through only what a [`Decider`] allows.
 ///
-/// Each session has a server of its own: a process, or a session with the remote server. Stateless
-/// requests share one for each credential.
+/// Each session gets its own server: a new process, or a new session with the remote server.
+/// Stateless requests share one server per credential. The [module's documentation](super) has an
+/// example.
 #[derive(Clone)]
 pub struct Endpoint {
     lanes: Arc<Lanes>,
@@ -46,8 +47,9 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
-    /// An endpoint in front of `upstream`. `remark` tells the operator of denials and failures. It
-    /// may quote either side, so escape it for a terminal.
+    /// Creates an endpoint in front of `upstream`. `remark` is called with a log message for each
+    /// denial and failure. A message may quote the client or the server, so escape it before you
+    /// print it to a terminal.
     pub fn new(
         decider: Decider,
         upstream: Upstream,
@@ -63,9 +65,13 @@ impl Endpoint {
         Ok(Self { lanes, bodies: Arc::new(Semaphore::new(BODIES)) })
     }
 
-    /// Listens on `address`. One beyond loopback is refused unless the decider requires proof.
+    /// Binds a listener to `address`. The listener is non-blocking, as Tokio requires.
     ///
-    /// It also raises this process's limit on open files, as far as the sessions need.
+    /// An address outside loopback is refused unless the decider [requires
+    /// proof](Decider::requiring_proof), because anyone who could connect would act under the
+    /// guard's credential. If you bind a listener yourself, nothing checks that.
+    ///
+    /// This also raises the process's limit on open files to what the sessions need.
     pub fn bind(&self, address: impl ToSocketAddrs) -> io::Result<TcpListener> {
         let addresses = Vec::from_iter(address.to_socket_addrs()?);
         let is_exposed = addresses.iter().any(|it| !it.ip().to_canonical().is_loopback());
@@ -78,18 +84,22 @@ impl Endpoint {
         TcpListener::bind(addresses.as_slice())
     }
 
-    /// The most connections that its server should take at once.
+    /// The limit on concurrent connections that the HTTP server should apply.
     pub fn connections(&self) -> usize {
         self.lanes.settings.connections()
     }
 
-    /// Its routes, for a Tokio runtime with time. A stateless request is cancelled when its response
-    /// is dropped, so the server should drop that when the client hangs up.
+    /// The router to serve. It answers `/mcp`, and gives 404 for any other path. It needs a Tokio
+    /// runtime with timers enabled.
+    ///
+    /// Dropping a response cancels its stateless request, so the HTTP server should drop the
+    /// response when the client disconnects.
     pub fn router(&self) -> Router {
         Router::new().fallback(respond).with_state(self.clone())
     }
 
-    /// Fails the requests in flight, ends every session and its server, and opens no more.
+    /// Shuts down: fails the requests in flight, ends every session and its server, and refuses new
+    /// sessions.
     pub async fn close(&self) {
         let lanes = self.lanes.clone();
         let _ = spawn_blocking(move || lanes.close()).await;

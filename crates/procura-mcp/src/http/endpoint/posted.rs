@@ -1,4 +1,4 @@
-//! What the body of a POST holds, as far as it decides where that goes.
+//! Parses the body of a POST, as far as is needed to route it.
 
 use http::{HeaderMap, StatusCode};
 
@@ -19,7 +19,7 @@ pub(super) struct Posted {
     pub(super) items: Vec<Item>,
     pub(super) is_batch: bool,
     pub(super) is_stateless: bool,
-    /// It is an answer to the server that cannot be read, of which the server must hear.
+    /// The body is an unreadable response to one of the server's requests. The server must be told.
     pub(super) broken: Option<Fault>,
 }
 
@@ -33,7 +33,7 @@ pub(super) struct Item {
 }
 
 impl Posted {
-    /// The messages, and those among them that are no answers, as they read.
+    /// Returns the body, and those of its messages that are requests or notifications.
     pub(super) fn read(
         body: &[u8],
         headers: &HeaderMap,

@@ -1,4 +1,4 @@
-//! The answers that an endpoint gives before a request reaches a session.
+//! The error responses that an endpoint gives before a request reaches a session.
 
 use std::fmt::Display;
 
@@ -29,12 +29,12 @@ impl Refusal {
         Self { status, body: Body::Fault(fault) }
     }
 
-    /// With an answer that is written already, such as a denial.
+    /// A refusal whose body is already written, such as a denial.
     pub(super) fn answer(status: StatusCode, line: Vec<u8>) -> Self {
         Self { status, body: Body::Answer(line) }
     }
 
-    /// Says which request it answers, if it does not yet.
+    /// Sets the JSON-RPC id of the error, unless it has one.
     pub(super) fn answering(mut self, id: Option<&RequestId>) -> Self {
         if let Body::Fault(fault) = &mut self.body {
             fault.id = fault.id.take().or(id.cloned());

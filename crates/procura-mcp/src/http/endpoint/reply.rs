@@ -15,13 +15,14 @@ use crate::http::{EVENTS, JSON, SESSION};
 use crate::json::{self, Shallow};
 use crate::rpc::{INVALID_REQUEST, METHOD_NOT_FOUND};
 
-/// How long a stream may be silent. Proxies and clients end one that is silent for much longer.
+/// The interval between keep-alive comments. Proxies and clients close a stream that is silent for
+/// much longer.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 const COMMENT: &[u8] = b": \n\n";
 
 pub(super) enum Reply {
     Status(StatusCode),
-    /// `session` is the id of the one that the request opened.
+    /// `session` is the id of the new session, if the request opened one.
     Messages {
         inbox: Inbox,
         form: Form,
@@ -29,7 +30,8 @@ pub(super) enum Reply {
     },
 }
 
-/// With `maps_errors`, some errors have a status of their own, as the stateless revision has it.
+/// The form of a response. With `maps_errors`, some JSON-RPC errors also set the HTTP status, as
+/// the stateless revision requires.
 #[derive(Clone, Copy)]
 pub(super) enum Form {
     Events,
@@ -73,7 +75,7 @@ impl Reply {
         let code = code.and_then(|code| str::from_utf8(code.bytes()).ok()?.parse().ok());
         let status = match code.filter(|_| maps_errors) {
             Some(METHOD_NOT_FOUND) => StatusCode::NOT_FOUND,
-            // A header that does not match, a capability that is missing, a revision unknown.
+            // A mismatched header, a missing capability or an unknown revision.
             Some(-32022..=-32020 | INVALID_REQUEST) => StatusCode::BAD_REQUEST,
             _ => StatusCode::OK,
         };
@@ -94,7 +96,7 @@ fn events(first: Option<Letter>, inbox: Inbox, session: Option<String>) -> Respo
     (session.map(|id| [(SESSION, id)]), headers, body).into_response()
 }
 
-/// No message holds a line break.
+/// No message contains a line break, so one `data` field is enough.
 fn event(letter: Letter) -> Vec<u8> {
     [b"event: message\ndata: ", letter.line.as_slice(), b"\n\n"].concat()
 }

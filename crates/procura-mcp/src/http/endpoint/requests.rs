@@ -1,4 +1,4 @@
-//! What a POST, a GET and a DELETE each do. These may wait for the ledger, or for a server to start.
+//! The handlers for POST, GET and DELETE. They may block on the ledger, or while a server starts.
 
 use std::sync::Arc;
 
@@ -43,7 +43,8 @@ fn route(
     requests: Vec<Request>,
 ) -> Result<Reply, Refusal> {
     if posted.is_stateless && posted.id().is_none() {
-        // Nothing says whose request such a notification is about. Hanging up is what cancels.
+        // A stateless notification cannot be tied to a client's request, so it is ignored. A client
+        // cancels by disconnecting.
         return match requests.first().map(Request::class) {
             Some(Class::Open) => Ok(Reply::Status(StatusCode::ACCEPTED)),
             _ => {
@@ -89,7 +90,7 @@ fn own_session(lanes: &Lanes, method: &Method, headers: &HeaderMap) -> Result<Ar
     }
     let caller = Caller::of(lanes, (method, headers, &[]), (Vec::new(), 0))?;
     let lane = session_of(lanes, headers, &caller)?;
-    // To a client that signs only its messages, this is a server that offers neither.
+    // A client that signs only its messages gets 405, as from a server without GET and DELETE.
     let problem = format_args!("it needs the header {PROOF_HEADER}, as `procura present` adds it");
     if caller.is_proved {
         Ok(lane)
@@ -98,7 +99,7 @@ fn own_session(lanes: &Lanes, method: &Method, headers: &HeaderMap) -> Result<Ar
     }
 }
 
-/// A session is the first holder's who uses it.
+/// Finds the request's session. A session belongs to the first credential that is used in it.
 fn session_of(lanes: &Lanes, headers: &HeaderMap, caller: &Caller) -> Result<Arc<Lane>, Refusal> {
     let id = headers.get(SESSION).ok_or_else(|| {
         let problem =

@@ -1,18 +1,21 @@
-//! Whom an endpoint serves, and how much.
+//! The limits of an endpoint, and the hosts and origins that it accepts.
 
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-/// The bounds of an [`Endpoint`](super::Endpoint).
+/// The settings of an [`Endpoint`](super::Endpoint). Start from the default, and set the fields
+/// that you need.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// How many sessions may be open, each with its server. By default 256.
+    /// How many sessions may be open at once. The default is 256.
     pub sessions: usize,
-    /// How long a session lasts with no request and no open stream. By default 10 minutes.
+    /// A session ends after this long with no request and no open stream. The default is 10
+    /// minutes.
     pub idle: Duration,
-    /// The names that `Host` may have, without a port, beside `localhost` and any IP address.
+    /// The host names, without a port, that the `Host` header may have. `localhost` and IP
+    /// addresses are always allowed.
     pub hosts: Vec<String>,
     /// The origins of the web pages that may send requests, such as `https://app.example`.
     pub origins: Vec<String>,
@@ -29,7 +32,7 @@ impl Settings {
         self.sessions.saturating_mul(4).max(512)
     }
 
-    /// A session takes several descriptors, and a process often starts with room for 256 or 1,024.
+    /// Each session needs several file descriptors, and the default limit is often 256 or 1,024.
     pub(super) fn raise_file_limit(&self) {
         let (limit, wanted) = (getrlimit(Resource::Nofile), self.connections() as u64);
         let wanted = wanted.saturating_mul(4).min(limit.maximum.unwrap_or(u64::MAX));

@@ -1,4 +1,4 @@
-//! A lane's open responses, and which of them each of the server's messages goes to.
+//! A session's open HTTP responses, and the routing of the server's messages to them.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -14,18 +14,19 @@ use crate::json::Shallow;
 use crate::method;
 use crate::rpc::{Fault, INVALID_REQUEST, METHOD_NOT_FOUND, RequestId, Revision};
 
-/// A session's server is not read while its client has this much left to read.
+/// Backpressure: a session's server is not read while its client has this many bytes unread.
 const BACKLOG: usize = 1 << 20;
-/// Other clients wait for a shared server, so there a response that is this far behind is ended.
+/// Backpressure on a shared server would stall other clients, so a response that falls this far
+/// behind is ended instead.
 const SHARED_BACKLOG: usize = 16 << 20;
-/// The most that is kept for a client that has no stream open.
+/// How many bytes are buffered for a client that has no stream open.
 const MAX_KEPT: usize = 256 << 10;
 
 pub(super) struct Streams {
     /// The oldest first.
     open: Vec<Stream>,
     kept: VecDeque<Vec<u8>>,
-    /// Several clients use it, so their requests go by aliases.
+    /// Several clients share the server, so their request ids are replaced with aliases.
     is_shared: bool,
     /// How many requests it has had.
     requests: u64,
@@ -38,22 +39,24 @@ pub(super) struct Streams {
 struct Stream {
     sender: UnboundedSender<Letter>,
     unread: Arc<AtomicUsize>,
-    /// The session's own stream has none. Any other ends with its last answer.
+    /// The requests that the stream awaits answers to. A POST's stream ends with its last answer.
+    /// The GET stream has none.
     awaited: Vec<Awaited>,
     hears: Hears,
 }
 
-/// Whether a stream takes more than answers.
+/// Which of the server's messages a stream receives.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Hears {
     Never,
-    /// A proof may have been used before, which shows only when its request is decided.
+    /// Everything, once one of its requests is forwarded. Until then, its proof may turn out to be
+    /// a replay.
     OnceForwarded,
     Now,
 }
 
 struct Awaited {
-    /// As the server knows them.
+    /// The id and the progress token as the server sees them.
     id: RequestId,
     progress: Option<RequestId>,
     method: String,
@@ -74,8 +77,9 @@ impl Streams {
         Self { open, kept, is_shared, requests: 0, abandoned, mirror, greeting_failed: false }
     }
 
-    /// A stream for the answers to the requests among `items`, if there are any. An id that
-    /// `is_in_flight` is refused also if nobody waits for it any more, or that answer would go here.
+    /// Opens a stream for the answers to the requests in `items`, if there are any. An id that
+    /// `is_in_flight` is refused even if its client has gone, since the old answer would arrive on
+    /// the new stream.
     pub(super) fn open(
         &mut self,
         items: &mut [Item],
@@ -99,13 +103,13 @@ impl Streams {
         Ok((!awaited.is_empty()).then(|| self.add(awaited, hears)))
     }
 
-    /// The session's own stream. An earlier one ends, since its client may be gone unnoticed.
+    /// Opens the GET stream. It replaces any earlier one, whose client may have gone unnoticed.
     pub(super) fn listen(&mut self) -> Inbox {
         self.open.retain(|stream| !stream.awaited.is_empty());
         self.add(Vec::new(), Hears::Now)
     }
 
-    /// Lets each stream hear that waited for one of its requests to be forwarded.
+    /// Upgrades each stream that was waiting for one of its requests to be forwarded.
     pub(super) fn admit(&mut self, is_forwarded: impl Fn(&RequestId) -> bool) {
         for stream in self.open.iter_mut().filter(|it| it.hears == Hears::OnceForwarded) {
             if stream.awaited.iter().any(|it| is_forwarded(&it.id)) {
@@ -115,7 +119,7 @@ impl Streams {
         }
     }
 
-    /// Leaves the streams that are open only their answers.
+    /// From now on, the streams that are already open receive only their answers.
     pub(super) fn deafen(&mut self) {
         self.open.iter_mut().for_each(|stream| stream.hears = Hears::Never);
     }
@@ -131,7 +135,8 @@ impl Streams {
             method::INITIALIZE if !self.is_shared => {
                 self.greeting_failed = !Shallow::start_of(&line).has("result");
             }
-            // A client asks so, and then opens a session if the server knows of nothing else.
+            // A client probes with this method, and falls back to `initialize` if the server lacks
+            // it.
             method::DISCOVER if self.is_shared => {
                 let code = Shallow::start_of(&line).object("error").and_then(|it| it.value("code"));
                 self.greeting_failed = code == Some(METHOD_NOT_FOUND.into());
@@ -153,8 +158,8 @@ impl Streams {
         });
     }
 
-    /// Takes a request or a notification of the server's, which came on the stream of the request
-    /// that it is `about`. It gives the id of a request that no client will get.
+    /// Routes a request or a notification from the server. `about` is the request on whose stream
+    /// it arrived, if any. Returns the id of a request that cannot be delivered.
     pub(super) fn tell(&mut self, line: Vec<u8>, about: Option<&RequestId>) -> Option<RequestId> {
         let asked = RequestId::of(&Shallow::start_of(&line));
         if self.is_shared {
@@ -173,7 +178,7 @@ impl Streams {
         None
     }
 
-    /// Whether the server refused the greeting, and nothing else has been asked of it.
+    /// Whether the server refused `initialize` or `server/discover`, and has had no other request.
     pub(super) fn is_futile(&self) -> bool {
         self.greeting_failed && self.requests == 1
     }
@@ -191,8 +196,8 @@ impl Streams {
         self.open.iter().any(Stream::is_open)
     }
 
-    /// Drops the streams whose clients have hung up, and gives the requests that this cancels. In a
-    /// session it cancels none.
+    /// Drops the streams whose clients have disconnected, and returns the stateless requests that
+    /// this cancels. Disconnecting cancels nothing in a session.
     pub(super) fn abandoned(&mut self) -> Vec<RequestId> {
         let closed = self.open.extract_if(.., |stream| !stream.is_open());
         let left = closed.flat_map(|stream| stream.awaited).filter(|_| self.is_shared);
@@ -229,8 +234,9 @@ impl Streams {
         }
     }
 
-    /// On stdio nothing says which request a log line or a request of the server's belongs to. It
-    /// is taken for the latest one's, which keeps it ahead of that answer.
+    /// Chooses the stream for a message. On stdio, nothing says which request a log message or a
+    /// server's request belongs to. It goes on the latest request's stream, so that it arrives
+    /// before that request's answer.
     fn stream_for(&self, line: &[u8], about: Option<&RequestId>) -> Option<&Stream> {
         let usable = |stream: &&Stream| stream.hears == Hears::Now && stream.is_open();
         let named = self.named_by(line, about).flatten().and_then(|at| self.open.get(at));
@@ -242,7 +248,8 @@ impl Streams {
             .or_else(|| latest().next())
     }
 
-    /// What cannot be told to be one request's is dropped, since it may be another client's.
+    /// On a shared server, a message that cannot be tied to one request is dropped, since it may be
+    /// meant for another client.
     fn tell_shared(&mut self, line: Vec<u8>, about: Option<&RequestId>) {
         let method = Shallow::start_of(&line).text("method").unwrap_or_default();
         let ended = alias::id_at(&line, alias::CANCELLED).filter(|_| method == method::CANCELLED);

@@ -1,4 +1,4 @@
-//! Where each session gets its server.
+//! How the server of a new session is started.
 
 use std::process::{Command, ExitStatus};
 use std::{fmt, io, time::Duration};
@@ -6,7 +6,8 @@ use std::{fmt, io, time::Duration};
 use crate::http::{Remark, remote::Remote};
 use crate::stdio::{Link, Running};
 
-/// The server behind an [`Endpoint`](super::Endpoint): a command, or a [`Remote`].
+/// The MCP server behind an [`Endpoint`](super::Endpoint). Convert a [`Command`] or a [`Remote`]
+/// into one with `into()`.
 pub struct Upstream(Kind);
 
 enum Kind {
@@ -14,12 +15,13 @@ enum Kind {
     Remote(Remote),
 }
 
-/// A server, and what must outlive it.
+/// A running server, with a value that must be dropped after it.
 struct Accompanied<T>(Box<dyn Running>, T);
 
 impl Upstream {
-    /// A server on stdio. `command` is called for each start. What it gives beside the command,
-    /// such as a sandbox's supervisor, is dropped once that process has ended.
+    /// A stdio server whose command is built anew for each session. `command` returns the command
+    /// and any value that must live as long as the process, such as a sandbox's supervisor. That
+    /// value is dropped after the process has ended.
     pub fn command<T: Send + 'static>(
         command: impl Fn() -> io::Result<(Command, T)> + Send + Sync + 'static,
     ) -> Self {
@@ -42,8 +44,7 @@ impl Upstream {
     }
 }
 
-/// Each start is of the same program, with the same arguments, folder and changes to its
-/// environment. A [cleared environment](Command::env_clear) is not seen: use [`Upstream::command`].
+/// The command is spawned once for each session, with pipes for its stdin and stdout.
 impl From<Command> for Upstream {
     fn from(model: Command) -> Self {
         Self::command(move || {

@@ -1,4 +1,4 @@
-//! What a response's body holds: messages, or why the request was refused.
+//! Reads the body of a response: its messages, or the reason for a refusal.
 
 use std::collections::VecDeque;
 use std::io::{ErrorKind, Read};
@@ -16,7 +16,7 @@ use crate::line::Line;
 use crate::rpc::server::{self, Text};
 use crate::stdio::SERVER_LIMIT;
 
-/// The most that is read of a refusal, and quoted of one that is no JSON-RPC error.
+/// How many bytes of a refusal are read, and how many are quoted in the error.
 const MAX_REFUSAL: u64 = 1 << 20;
 const MAX_QUOTED: usize = 200;
 
@@ -40,7 +40,7 @@ pub(super) struct Place {
     retry: Option<Duration>,
 }
 
-/// Why a request has no answer of the server's.
+/// Why a request got no answer from the server.
 pub(super) struct Trouble {
     pub(super) problem: String,
     /// The JSON-RPC error that came with the refusal.
@@ -108,7 +108,7 @@ impl Trouble {
     pub(super) fn of(response: Response, secrets: &Secrets) -> Self {
         let (status, mut body) = (response.status(), Vec::new());
         let is_page = has_type(response.headers(), "text/html");
-        // What could be read is enough to go by.
+        // A partial body is enough for an error message.
         let _ = response.into_body().take(MAX_REFUSAL).read_to_end(&mut body);
         let error = Shallow::of(&secrets.hide_in_message(body.clone()))
             .and_then(|answer| answer.value("error"))
@@ -135,7 +135,7 @@ impl<T: Into<String>> From<T> for Trouble {
     }
 }
 
-/// A message as its client may see it.
+/// A message from the server, with the secrets redacted.
 pub(super) fn shown(text: Text, secrets: &Secrets) -> Line {
     match text.into_line() {
         Line::Whole(bytes) => Line::Whole(secrets.hide_in_message(bytes)),

@@ -1,4 +1,4 @@
-//! One message's way to the server, and its answer's way back.
+//! One HTTP exchange: sending a message, and reading up to its answer.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -21,10 +21,11 @@ use crate::rpc::server::{Message, Text};
 use crate::rpc::{self, RequestId};
 use crate::stdio::wait_until;
 
-/// How often in a row a stream may be resumed to no effect.
+/// How many times in a row a stream may be resumed without any new event.
 const MAX_FRUITLESS: usize = 3;
 
-/// For an answer that takes no work, and for a greeting, for which a server may have to start.
+/// The timeouts for a message that needs no work, and for `initialize`, which may have to start a
+/// server.
 pub(super) const PATIENCE: Duration = Duration::from_secs(30);
 const PATIENCE_AT_START: Duration = Duration::from_secs(120);
 
@@ -52,7 +53,7 @@ pub(super) struct Outgoing {
     has_proof: bool,
 }
 
-/// A wire in use. Another thread can stop it.
+/// A connection in use. Another thread can stop it.
 pub(super) struct Exchange {
     pub(super) wire: Arc<dyn Wire>,
     stopped: AtomicBool,
@@ -109,7 +110,7 @@ impl Exchange {
         self.stopped.load(Relaxed)
     }
 
-    /// Waits, and says whether it has not been stopped.
+    /// Sleeps for `time`, and returns false if the exchange was stopped.
     pub(super) fn pause(&self, time: Duration) -> bool {
         !wait_until(time, || self.is_stopped())
     }
@@ -134,7 +135,7 @@ impl Exchange {
         self.send(server, Method::POST, headers, Some(message), patience)
     }
 
-    /// Opens the session's own stream, or resumes any at `place`.
+    /// Opens the session's GET stream, or resumes any stream at `place`.
     pub(super) fn get(
         &self,
         server: &Server,
@@ -152,8 +153,8 @@ impl Exchange {
         let _ = self.send(server, Method::DELETE, session, None, Some(Duration::from_secs(5)));
     }
 
-    /// Reads up to the answer to `request`, and gives it with the rest of its stream. `hear` gets
-    /// all that comes before.
+    /// Reads up to the answer to `request`, and returns it with the rest of its stream. `hear` gets
+    /// each message that comes before it.
     pub(super) fn answer(
         &self,
         server: &Server,

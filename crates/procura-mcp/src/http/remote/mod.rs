@@ -1,4 +1,4 @@
-//! A server at a URL.
+//! The client side: an MCP server at a URL.
 
 mod answers;
 mod exchange;
@@ -22,18 +22,21 @@ use crate::tools::Definitions;
 use exchange::Server;
 use secrets::Secrets;
 
-/// An MCP server that speaks Streamable HTTP.
+/// A client for an MCP server that speaks Streamable HTTP.
 ///
-/// It keeps the session and its stream of notifications, resumes a stream that breaks off, and
-/// opens a new session if the server has forgotten the old one. A request that fails on the way is
-/// answered with an error that says why.
+/// This crate opens no network connections itself. To get a `Remote`, call `mcp_at` in the
+/// `procura` crate (features `mcp` and `http`), which adds TLS and proxies.
+///
+/// The client keeps the session and its notification stream open, resumes an interrupted stream,
+/// and opens a new session if the server has forgotten the old one. A request that fails in transit
+/// gets a JSON-RPC error with the cause.
 #[derive(Clone)]
 #[must_use]
 pub struct Remote(Server);
 
-/// The way to one URL: its TLS, and its proxy. It displays as the URL's origin.
+/// Makes connections to one URL, with its TLS and proxy settings. It displays as the URL's origin.
 pub trait Dialer: fmt::Display + Send + Sync {
-    /// A wire that is not connected yet.
+    /// A new connection, which connects on first use.
     fn wire(&self) -> Arc<dyn Wire>;
 
     /// Whether only the server can read what is sent: it is https, or on loopback.
@@ -42,8 +45,8 @@ pub trait Dialer: fmt::Display + Send + Sync {
 
 /// A connection for one HTTP exchange at a time. It must follow no redirect.
 pub trait Wire: Send + Sync {
-    /// Sends `request` to the dialer's URL, and gives the response once its head has come. With
-    /// `patience`, the whole exchange may take no longer. An error gives the cause and the remedy.
+    /// Sends `request` to the dialer's URL, and returns once the response's headers have arrived.
+    /// `timeout` limits the whole exchange. An error gives the cause and the remedy.
     fn send(
         &self,
         request: Request<&[u8]>,
@@ -66,10 +69,11 @@ impl Remote {
         })
     }
 
-    /// Adds this header to each request. Its value is kept out of errors. If the header's name
-    /// suggests a secret, as `Authorization` and `X-Api-Key` do, it is kept out of results too.
+    /// Adds a header to every request. Its value is redacted from errors. If the header's name
+    /// suggests a secret, as `Authorization` and `X-Api-Key` do, the value is redacted from results
+    /// too.
     ///
-    /// It is refused unless the way is [private](Dialer::is_private).
+    /// This fails for a plain `http://` URL outside loopback, where others could read the header.
     pub fn with_header(mut self, name: &str, value: &str) -> io::Result<Self> {
         let added = match self.0.dialer.is_private() {
             true => self.0.secrets.add(name, value),
@@ -79,21 +83,23 @@ impl Remote {
         Ok(self)
     }
 
-    /// Tells the operator of each failure. It may quote the server, so escape it for a terminal.
+    /// Calls `remark` with a log message for each failure. A message may quote the server, so
+    /// escape it before you print it to a terminal.
     pub fn with_remarks(mut self, remark: impl Fn(&str) + Send + Sync + 'static) -> Self {
         self.0.remark = Arc::new(move |text| stdio::tell(&remark, text));
         self
     }
 
-    /// Like [`stdio::run`], with this server in place of a command.
+    /// Relays between this process's stdin and stdout and the remote server, as [`stdio::run`] does
+    /// for a command.
     pub fn run(self, relay: impl Relay + 'static) -> io::Result<()> {
         let remark = self.0.remark.clone();
         stdio::run_boxed(Box::new(relay), || Ok(self.open()), Box::new(move |text| remark(text)))?;
         Ok(())
     }
 
-    /// [Runs](Self::run) a [`Presenter`], and signs the HTTP requests that it adds no proof to. The
-    /// session is then of no use to anybody who learns its id.
+    /// [Runs](Self::run) a [`Presenter`]. HTTP requests whose messages carry no proof are signed in
+    /// the [`PROOF_HEADER`](super::PROOF_HEADER), so the session id alone gives nobody access.
     pub fn present<S: Signer + Send + Sync + 'static>(
         mut self,
         agent: Agent<S>,

@@ -1,4 +1,4 @@
-//! A session's open exchanges, and the connections that it keeps for the next.
+//! A session's open HTTP exchanges, and its pool of idle connections.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -44,7 +44,8 @@ impl Open {
         Self { dialer, state: Mutex::default() }
     }
 
-    /// An exchange for `request`, once there is room, or else for a message that needs no answer.
+    /// Starts an exchange. With a `request`, it waits until there is room. Without one, it is for a
+    /// message that needs no answer.
     pub(super) fn begin(&self, request: Option<&Outgoing>) -> Result<Arc<Exchange>, Trouble> {
         let has_room = || request.is_none() || lock(&self.state).entries.len() < MAX_OPEN;
         if !wait_until(PATIENCE, has_room) {
@@ -90,7 +91,8 @@ impl Open {
         self.stop(|entry| entry.id.as_ref() == Some(id));
     }
 
-    /// Closes the connections that have outlived their use.
+    /// Closes connections that have been idle, or have stayed open after their answer, for too
+    /// long.
     pub(super) fn sweep(&self) {
         lock(&self.state).idle.retain(|(_, since)| since.elapsed() < IDLE);
         self.stop(|entry| entry.answered.is_some_and(|time| time.elapsed() > LINGER));

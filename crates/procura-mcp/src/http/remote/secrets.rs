@@ -8,10 +8,11 @@ const HIDDEN: &str = "[hidden]";
 const RESERVED: &str = "accept accept-encoding connection content-encoding content-length \
     content-type expect host last-event-id procura-proof te trailer transfer-encoding upgrade";
 
-/// A header with one of these in its name holds a secret, and no region or project.
+/// A header whose name contains one of these holds a secret, rather than a region or a project
+/// name.
 const SECRET_WORDS: [&str; 7] = ["auth", "cookie", "credential", "key", "pass", "secret", "token"];
 
-/// A shorter text would be found in results by chance.
+/// A shorter value could appear in a result by chance, so it is not redacted there.
 const SHORTEST_IN_RESULTS: usize = 8;
 
 #[derive(Clone, Default)]
@@ -51,7 +52,7 @@ impl Secrets {
         Ok(())
     }
 
-    /// A message of the server's, which may repeat what it was sent.
+    /// Redacts a message from the server, which may echo the headers that it was sent.
     pub(super) fn hide_in_message(&self, mut message: Vec<u8>) -> Vec<u8> {
         for (secret, _) in self.texts.iter().filter(|(_, in_results)| *in_results) {
             let text = String::from_utf8_lossy(&message);
@@ -62,7 +63,7 @@ impl Secrets {
         message
     }
 
-    /// What the server said as it refused a request.
+    /// Redacts the text of a refusal.
     pub(super) fn hide_in_error(&self, text: &str) -> String {
         self.texts.iter().fold(text.into(), |text, (secret, _)| text.replace(secret, HIDDEN))
     }

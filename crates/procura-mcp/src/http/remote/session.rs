@@ -34,7 +34,7 @@ struct Session {
     headers: Mutex<HeaderMap>,
     /// The `initialize` that opened it. It is locked while the session is opened anew.
     greeting: Mutex<Option<Outgoing>>,
-    /// What follows a greeting waits for the session's id.
+    /// `initialize` is in flight. Later messages wait for the session id that it returns.
     greeting_due: AtomicBool,
     is_stateless: AtomicBool,
     input_ended: AtomicBool,
@@ -87,7 +87,7 @@ impl Session {
             .object("params")
             .filter(|_| message.method == method::CANCELLED)
             .and_then(|params| RequestId::from_value(&params.value("requestId")?));
-        // Without a session, hanging up is what cancels.
+        // A stateless request is cancelled by disconnecting.
         if cancelled.is_none() || !self.is_stateless.load(Relaxed) {
             if let Err(trouble) = self.deliver(message) {
                 self.remark(&trouble);
@@ -183,7 +183,8 @@ impl Session {
         Ok(outcome)
     }
 
-    /// A client on stdio cannot be told that its session has ended, so its greeting is sent again.
+    /// Opens a new session. A client on stdio cannot be told that its session has ended, so its
+    /// `initialize` is sent again.
     fn renew(self: &Arc<Self>, exchange: &Exchange, ended: &HeaderMap) -> Result<(), Trouble> {
         let greeting = lock(&self.greeting);
         let Some(greeting) = greeting.as_ref().filter(|_| *lock(&self.headers) == *ended) else {
@@ -231,7 +232,7 @@ impl Session {
                         back_off = place.delay();
                     }
                 }
-                // With 409 it has not yet noticed that the last stream broke off.
+                // 409 means that the server has not yet noticed that the last stream broke off.
                 Ok(it) if !matches!(it.status().as_u16(), 409 | 429 | 500..) => return,
                 Ok(_) | Err(_) => {}
             }

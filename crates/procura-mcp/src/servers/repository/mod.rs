@@ -32,7 +32,8 @@ pub(super) struct Repository<'a> {
     own_hook_folders: Option<usize>,
     /// Those of its own that a checkout can fill.
     tracked_hook_folders: Vec<AbsolutePath>,
-    /// The files that can make git run a program, or reach more than `folders`, each with its cause.
+    /// The files that need an `exec` grant, each with the reason: they can make git run a program,
+    /// or reach outside `folders`.
     trusted: BTreeMap<String, String>,
     /// Each git folder that was checked, with its working tree.
     seen: BTreeSet<(String, String)>,
@@ -90,8 +91,8 @@ impl<'a> Repository<'a> {
         self.folders.iter().skip(1)
     }
 
-    /// The paths of those of these hooks that are installed, and of all else that must be trusted,
-    /// each with its cause.
+    /// The installed ones among `hooks`, and all other files that need an `exec` grant, each with
+    /// the reason.
     pub(super) fn programs(&self, hooks: &[&str]) -> BTreeMap<String, String> {
         let paths = self.hook_folders.iter().enumerate().flat_map(|(at, folder)| {
             let is_own = self.own_hook_folders.is_none_or(|own| at < own);
@@ -135,7 +136,8 @@ impl<'a> Repository<'a> {
             self.add(top.clone())?;
             match self.text(path(&git))?.strip_prefix("gitdir: ") {
                 Some(target) => git = self.join(&top, target)?,
-                // Git gives up. If the file was not read, the call is denied or trusts it.
+                // Git gives up. If the file was not read, the call is denied or needs an `exec`
+                // grant for it.
                 None => return Ok(true),
             }
         }

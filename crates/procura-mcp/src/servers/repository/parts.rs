@@ -13,7 +13,7 @@ use crate::servers::git_folder::{Survey, is_dot_git, is_git_folder};
 const MAX_GIT_FOLDERS: usize = 4096;
 
 impl Repository<'_> {
-    /// Gives the config that all its working trees share.
+    /// Adds a git folder, and returns the config that all its working trees share.
     pub(super) fn add_git_folder(
         &mut self,
         git: &AbsolutePath,
@@ -107,9 +107,9 @@ impl Repository<'_> {
         Ok(())
     }
 
-    /// Adds what has no place in `folder`, and where it leads. Gives its submodules' git folders.
+    /// Adds the irregular files in `folder` and their targets. Returns its submodules' git folders.
     fn add_strays(&mut self, folder: &AbsolutePath) -> Result<Vec<PathBuf>, String> {
-        // It is a fact already, and one that denies.
+        // The folder is already a fact of the action, and will deny it.
         if !self.disk.may_read(path(folder)) {
             return Ok(Vec::new());
         }
