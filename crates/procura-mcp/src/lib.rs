@@ -5,6 +5,7 @@ mod connection;
 mod decider;
 mod denial;
 mod draft;
+#[doc(hidden)]
 pub mod events;
 mod guard;
 #[cfg(feature = "http")]

@@ -34,6 +34,7 @@ pub trait Relay: Send {
 
     /// The connection inside this relay, if it is a guard. Driving that directly lets decisions be
     /// made with no lock held.
+    #[doc(hidden)]
     fn connection(&mut self) -> Option<&mut Connection> {
         None
     }

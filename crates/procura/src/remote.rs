@@ -24,7 +24,7 @@ pub async fn serve_mcp(
     stop: impl Future<Output = ()>,
 ) -> io::Result<()> {
     let mut limits = Limits::default();
-    (limits.connections, limits.half_close) = (endpoint.connections(), false);
+    (limits.connections, limits.half_close) = (endpoint.max_connections(), false);
     let stop = async {
         stop.await;
         endpoint.close().await;

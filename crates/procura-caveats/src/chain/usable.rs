@@ -40,6 +40,14 @@ impl CaveatChain {
         tools.flat_map(|tools| tools.rules_for(tool)).any(|rules| rules.definition.is_some())
     }
 
+    /// Whether some argument of `tool` must match a glob or a regular expression.
+    #[doc(hidden)]
+    pub fn has_pattern_rule(&self, tool: &str) -> bool {
+        let tools = self.stated().filter_map(|(_, each)| each.tools.as_ref());
+        let rules = tools.flat_map(|tools| tools.rules_for(tool));
+        rules.flat_map(|rules| rules.args.entries()).any(|(_, rule)| rule.has_pattern())
+    }
+
     /// Whether some call to `tool` might pass, for deciding which tools to show. It allows nothing.
     ///
     /// `sketch` has the kinds of facts that every call to the tool has, with any paths, commands,

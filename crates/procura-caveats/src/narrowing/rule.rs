@@ -121,6 +121,14 @@ impl Rule {
         Ok(self)
     }
 
+    /// Whether this rule, or one nested in it, has a glob or a regular expression.
+    pub(crate) fn has_pattern(&self) -> bool {
+        let members = self.args.entries().iter().map(|(_, rule)| rule);
+        !self.globs.0.is_empty()
+            || !self.regexes.0.is_empty()
+            || members.chain(self.each.as_deref()).any(Self::has_pattern)
+    }
+
     /// It must be a string of at most so many characters, or a list of at most so many items.
     pub fn max_length(self, longest: u64) -> Self {
         Self { max_length: Some(AtMost(longest)), ..self }

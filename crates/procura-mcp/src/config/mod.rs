@@ -51,6 +51,7 @@ pub struct Wrapper {
 }
 
 /// The result of an edit: the new config, and a report on each selected server.
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Edited {
     /// The whole new config. It contains any secrets that the old one did, so do not log it.
@@ -117,7 +118,7 @@ impl Wrapper {
     ///
     /// An entry that cannot be wrapped is not an error, so check [`Edited::servers`] for
     /// [`Outcome::Left`].
-    pub fn wrap(&self, text: &str, names: &[String]) -> Result<Edited, Error> {
+    pub fn wrap(&self, text: &str, names: &[&str]) -> Result<Edited, Error> {
         let (bare, mut changes) = edit(text, names, |_, server| self.make_room(server))?;
         let (wrapped, _) = edit(&bare, names, |at, server| {
             let Some(change) = changes.get_mut(at).filter(|it| it.outcome == Outcome::Changed)
@@ -159,7 +160,7 @@ impl Wrapper {
 
 /// Removes the guard from the servers called `names` in the config `text`. If `names` is empty, it
 /// unwraps all servers. Whatever [`Wrapper::wrap`] changed is restored byte for byte.
-pub fn unwrap(text: &str, names: &[String]) -> Result<Edited, Error> {
+pub fn unwrap(text: &str, names: &[&str]) -> Result<Edited, Error> {
     let (bare, mut changes) =
         edit(text, names, |_, server| server.guard().map(|_| server.unwrap()).transpose())?;
     let (_, after) = edit(&bare, names, |_, _| Ok(None)).map_err(|_| unsafe_edit())?;
@@ -171,7 +172,7 @@ pub fn unwrap(text: &str, names: &[String]) -> Result<Edited, Error> {
 /// index.
 fn edit(
     whole: &str,
-    names: &[String],
+    names: &[&str],
     mut plan: impl FnMut(usize, &Server<'_>) -> Result<Option<Vec<Edit>>, Reason>,
 ) -> Result<(String, Vec<Change>), Error> {
     let source = whole.trim_start_matches(BYTE_ORDER_MARK);
@@ -199,7 +200,7 @@ fn chosen<'a>(
     source: &'a str,
     format: Format,
     top: &'a Node,
-    names: &[String],
+    names: &[&str],
 ) -> Result<Vec<Entry<'a>>, Error> {
     let below = |tables: Vec<&'a Node>, key: &&str| {
         let members = tables.into_iter().flat_map(Node::members);
@@ -216,7 +217,7 @@ fn chosen<'a>(
         let known = listed(&Vec::from_iter(all.iter().map(|it| it.name.clone())), ", ");
         return Err(Error(format!("it has no server called \"{name}\"; it has: {known}")));
     }
-    let chosen = all.into_iter().filter(|it| names.is_empty() || names.contains(&it.name));
+    let chosen = all.into_iter().filter(|it| names.is_empty() || names.contains(&it.name.as_str()));
     Ok(chosen.map(|it| Entry { source, format, name: &it.name, table: &it.value }).collect())
 }
 

@@ -41,7 +41,7 @@ pub(super) fn wrap(
         for header in table.value.members() {
             let (name, variable) = (&header.name, variable_for(&header.name));
             if !is_header(name) || variables.insert(variable.clone(), ()).is_some() {
-                return Err(format!("the header \"{name}\" has no variable of its own name"));
+                return Err(format!("the header \"{name}\" cannot be given its own environment variable"));
             }
             edits.push(entry.rename(header, &variable)?);
             own.extend([HEADER.into(), format!("{name}={variable}")]);
@@ -127,7 +127,7 @@ pub(super) fn notes(entry: Entry<'_>, url: &str) -> Vec<String> {
         }
         (false, false) => {
             "it sends no token; if the client signs in to it with OAuth, which the \
-            guard cannot, unwrap it and go through mcp-remote"
+            guard cannot do, unwrap it and go through mcp-remote"
         }
         (false, true) => return Vec::new(),
     };
@@ -156,13 +156,13 @@ fn expect_reachable(entry: Entry<'_>, url: &str) -> Result<(), Reason> {
             mcp-remote"
             .into())
     } else if path.split('/').nth(2).is_some_and(|host| host.contains('@')) {
-        Err("its URL holds a login; move that to a header".into())
+        Err("its URL contains a user name or password; move that to a header".into())
     } else if has(&SIGN_IN_KEYS).is_some() {
-        Err("the client signs in to it with OAuth, which the guard cannot; go through mcp-remote"
+        Err("the client signs in to it with OAuth, which the guard cannot do; go through mcp-remote"
             .into())
     } else if let Some(key) = has(&UNWRITABLE_KEYS).or(has(&["transport"])) {
         Err(format!(
-            "\"{key}\" has no form in an entry that starts a guard; write that entry by hand"
+            "\"{key}\" cannot be expressed in a wrapped entry; write that entry by hand"
         ))
     } else {
         Ok(())

@@ -52,7 +52,7 @@ impl<'a> Server<'a> {
         let found = dashes.or(url).and_then(|mark| Some((mark, *words.get(mark + 1)?)));
         words.truncate(dashes.unwrap_or(words.len()));
         let (mark, target) = (found.filter(|_| is_guard && are_all_flags(&words)))
-            .ok_or("it runs procura already, in another form than `wrap` writes")?;
+            .ok_or("it runs procura already, but not in the form that `wrap` writes")?;
         Ok(Self {
             entry,
             target,
@@ -80,7 +80,7 @@ impl<'a> Server<'a> {
         let names = set.chain(inherited.into_iter().flatten().filter_map(|item| item.text()));
         let names = names.filter(|name| !name.starts_with("PROCURA_") && !name.starts_with('-'));
         let added = names.flat_map(|name| ["--env", name]).map(String::from);
-        let note = "the sandbox keeps back the variables of its envFile; name each with --env";
+        let note = "the sandbox does not pass on the variables in its envFile; name each with --env";
         (common.iter().cloned().chain(added).collect(), self.entry.get("envFile").map(|_| note))
     }
 
@@ -99,7 +99,7 @@ impl<'a> Server<'a> {
             true => remote::unwrap(self.entry, words, mark + 1),
             false => local::unwrap(self.entry, *mark),
         };
-        let reason = "its variables are not just those of its headers; edit it by hand";
+        let reason = "it has environment variables other than those for its headers; edit it by hand";
         edits.ok_or(reason.into())
     }
 

@@ -52,11 +52,11 @@ impl InFlight {
     ) -> Result<(), Fault> {
         if self.requests.contains_key(id) {
             // The error has no id, or it would look like the answer to the first request.
-            let problem = format_args!("the id {id} is in use; take a new one");
+            let problem = format_args!("the id {id} is in use; choose a new one");
             return Err(Fault::new(None, INVALID_REQUEST, problem));
         }
         if let Some((twin, _)) = self.requests.twins(id).find(|(_, it)| exclusive || it.exclusive) {
-            let problem = format_args!("a server could take the id for {twin}; take a new one");
+            let problem = format_args!("a server could confuse the id with {twin}; choose a new one");
             return Err(Fault::new(Some(id.clone()), INVALID_REQUEST, problem));
         }
         if self.requests.len() >= MAX_IN_FLIGHT {

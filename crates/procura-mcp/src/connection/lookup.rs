@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use super::{Connection, Step};
-use crate::caveats::{Digest, Nonce, Object};
+use crate::caveats::Object;
 use crate::json::Shallow;
 use crate::method;
 use crate::rpc::RequestId;
@@ -78,5 +78,5 @@ impl Connection {
 }
 
 fn own_id() -> RequestId {
-    RequestId::named(&format!("procura-{}", Digest::of(Nonce::random().as_bytes())))
+    RequestId::random("procura-")
 }

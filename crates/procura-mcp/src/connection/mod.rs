@@ -61,6 +61,7 @@ pub struct Connection {
 #[non_exhaustive]
 pub enum Step {
     /// Send this answer to the client.
+    #[non_exhaustive]
     Answer {
         /// The requests that it answers: several for a batch, and none if the id was unreadable.
         requests: Vec<RequestId>,

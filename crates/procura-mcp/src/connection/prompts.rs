@@ -7,7 +7,7 @@
 use std::{collections::VecDeque, time::Duration};
 
 use super::{Connection, Step};
-use crate::caveats::{Digest, Nonce, Object, Value};
+use crate::caveats::{Object, Value};
 use crate::decider::{Attempt, Prompt, Reply};
 use crate::gate::Waiting;
 use crate::json::Shallow;
@@ -78,7 +78,7 @@ impl Open {
 impl Connection {
     pub(super) fn prompt(&mut self, id: &RequestId, attempt: Attempt, prompt: Prompt) {
         let token =
-            RequestId::named(&format!("{PREFIX}{}", Digest::of(Nonce::random().as_bytes())));
+            RequestId::random(PREFIX);
         // A form with no fields, so that one click answers it.
         let form = Object::new().with("type", "object").with("properties", Object::new());
         let params = Object::new().with("message", prompt.text).with("requestedSchema", form);
@@ -135,7 +135,6 @@ impl Connection {
     }
 
     fn withdraw(&mut self, open: &Open) {
-        let params = Object::new().with("requestId", open.token.to_value());
-        self.steps.push(Step::ToClient(Request::new(None, method::CANCELLED, params).into_line()));
+        self.steps.push(Step::ToClient(Request::cancellation(&open.token).into_line()));
     }
 }

@@ -6,7 +6,6 @@ use std::mem;
 
 use super::question::Matter;
 use super::{Connection, Step, attribution};
-use crate::caveats::Object;
 use crate::cert::Credential;
 use crate::decider::Awaits;
 use crate::json::Shallow;
@@ -73,13 +72,12 @@ impl Connection {
 
     pub(super) fn withheld(&mut self, reasons: &str, stream: Option<(RequestId, Vec<u8>)>) {
         if !mem::replace(&mut self.withholding, true) {
-            self.remark(format!("the server's notifications are kept back: {reasons}"));
+            self.remark(format!("the server's notifications are withheld: {reasons}"));
         }
         let Some((id, denial)) = stream.filter(|(id, _)| self.in_flight.is_wanted(id)) else {
             return;
         };
-        let params = Object::new().with("requestId", id.to_value());
-        self.steps.push(Step::ToServer(Request::new(None, method::CANCELLED, params).into_line()));
+        self.steps.push(Step::ToServer(Request::cancellation(&id).into_line()));
         self.answer(&id, denial);
     }
 

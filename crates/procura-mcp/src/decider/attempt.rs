@@ -140,8 +140,8 @@ impl Attempt {
         &self.request.method
     }
 
-    /// The ids of the tasks that the request refers to. A second key that differs only in case is
-    /// refused, since a case-insensitive server could read another task's id from it.
+    /// The ids of the tasks that the request refers to. It is `None` if a second key differs only in
+    /// case, since a case-insensitive server could read another task's id from that.
     pub(super) fn tasks(&self) -> Option<&[Value]> {
         let params = self.arguments.as_object()?;
         match self.method() {

@@ -14,7 +14,7 @@ const MAX_TOOLS: usize = 10_000;
 const MAX_WARNINGS: usize = 32;
 
 const UNDESCRIBED: &str = "no profile describes it, so nothing keeps it away from Procura's home \
-    and keys; `procura profile` drafts one. This is said once, for all such tools";
+    and keys; `procura profile` drafts one. This is not repeated for other such tools";
 
 #[derive(Default)]
 pub(super) struct Notices {
@@ -57,14 +57,14 @@ impl Decider {
         let why = if !tools::is_callable(name) {
             "their names are too long, hold a hidden character or are like MCP's own methods"
         } else if has(Code::DefinitionChanged) {
-            "the server describes them otherwise than when they were pinned; it may do so by what \
-             a client can do"
+            "their definitions differ from the pinned ones; a server may vary them with the \
+             client's capabilities"
         } else if self.origin().left_unpinned(decision.reasons()) {
             "the server did not list them when --pin-tools asked; it may show them only to clients \
              with some capability, such as sampling"
         } else if chain.grants_tool(name) && has(Code::Undescribed) && self.lacks_name(name) {
-            "no profile says what they do and the server has the network (name each with --tool, or \
-             describe them in a --profile FILE)"
+            "no profile says what they do and the server has network access (name each with --tool, \
+             or describe them in a --profile FILE)"
         } else if is_sketched && chain.grants_tool(name) && has(Code::Undescribed) {
             return format!(
                 "no profile says what they do (draft one with `{} > FILE`, and add --profile FILE)",
@@ -94,7 +94,7 @@ impl Notices {
     pub(super) fn undescribed(&mut self, tool: &Label, is_sandboxed: bool) -> Option<String> {
         let is_first = !mem::replace(&mut self.warned_of_undescribed, true);
         is_first.then(|| match is_sandboxed {
-            true => format!("no profile describes {tool}, so the sandbox bounds it. This is said once, for all such tools"),
+            true => format!("no profile describes {tool}, so the sandbox bounds it. This is not repeated for other such tools"),
             false => format!("warning: {tool} is allowed, but {UNDESCRIBED}"),
         })
     }
@@ -136,12 +136,12 @@ impl Notices {
             {
                 continue;
             }
-            let effect = if flag == "tool" { "grants" } else { "restricts" };
+            let effect = match flag { "tool" => "grants nothing", "forbid" => "forbids nothing", _ => "makes no call wait for approval" };
             let hint = nearest(name.trim_end_matches('*'), known())
                 .map_or("check its spelling".into(), |near| format!("did you mean {near}?"));
             warnings.push(format!(
-                "warning: --{flag} {name} matches no known tool of this server, so it {effect} \
-                 nothing; {hint}"
+                "warning: --{flag} {name} matches no known tool of this server, so it {effect}; \
+                 {hint}"
             ));
         }
         warnings

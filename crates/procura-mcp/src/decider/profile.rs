@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use super::sandboxed::Sandboxed;
 use crate::caveats::{AbsolutePath, Action, CaveatChain, Code, Reason, Value};
 use crate::gate::{Describe, PathLocation, Profile, Reach, Resolver};
-use crate::servers::{self, KnownServer, ProfileFile};
+use crate::servers::{self, KnownServer, ProfileFile, describe_with_default_reach};
 
 type Pair = (Box<dyn Describe>, Box<dyn Resolver>);
 
@@ -108,14 +108,7 @@ impl ServerProfile {
 struct Supplied<P>(P);
 
 impl<P: Describe> Describe for Supplied<P> {
-    fn describe(
-        &self,
-        tool: &str,
-        arguments: &mut Value,
-        resolver: &dyn Resolver,
-    ) -> Result<Action, Reason> {
-        self.describe_within(Reach::default(), tool, arguments, resolver)
-    }
+    describe_with_default_reach!();
 
     fn sketch(&self, tool: &str) -> Option<Action> {
         self.0.sketch(tool)
@@ -141,14 +134,7 @@ impl<P: Describe> Describe for Supplied<P> {
 pub(super) struct Shared(pub(super) Arc<ServerProfile>);
 
 impl Describe for Shared {
-    fn describe(
-        &self,
-        tool: &str,
-        arguments: &mut Value,
-        resolver: &dyn Resolver,
-    ) -> Result<Action, Reason> {
-        self.describe_within(Reach::default(), tool, arguments, resolver)
-    }
+    describe_with_default_reach!();
 
     fn describe_within(
         &self,
@@ -165,8 +151,8 @@ impl Describe for Shared {
         }
         // Calling before the server has named itself must not get round its profile.
         if KnownServer::all_tools().any(|known| known == tool) {
-            let message = "the server has not said which it is, so what this tool does is unknown; \
-                send `initialize` or `server/discover` first, or give the guard --profile";
+            let message = "the server has not given its name yet, so no profile is chosen for this \
+                tool; send `initialize` or `server/discover` first, or give the guard --profile";
             return Err(Reason::new(Code::Unavailable, message));
         }
         Ok(self.0.mark(Action::undescribed(tool), reach.chain))

@@ -102,13 +102,13 @@ impl Decider {
         let rights = lock(&self.rights);
         let owners = Vec::from_iter(tasks.iter().map(|task| rights.owner(task, Some(credential))));
         if owners.iter().flatten().any(|owner| owner.id() != credential.id()) {
-            let problem = "the task was started under another credential; follow it up under that";
+            let problem = "the task was started under another credential; use that one";
             return Err(Reason::new(Code::Forbidden, problem));
         }
         let are_known = owners.iter().all(Option::is_some);
         if !are_known && self.agent.is_none() && rights.may_have_lost_owners() {
             let problem =
-                "the guard has had too many tasks to know whose this is; make its call again";
+                "too many tasks were started for the guard to remember who owns this one; repeat its call";
             return Err(Reason::new(Code::Forbidden, problem));
         }
         Ok(are_known)

@@ -32,7 +32,7 @@ impl Spent {
             return Err(Reason::new(Code::Replayed, "this call was used before; sign a new one"));
         }
         let problem = if own.len() >= MAX_EACH {
-            "1,024 lists and tasks were asked for in the last minutes; wait"
+            "this credential made 1,024 list, task or session requests in the last minutes; wait"
         } else if self.count >= MAX_IN_ALL {
             "the guard has had too many requests in the last minutes; wait"
         } else {

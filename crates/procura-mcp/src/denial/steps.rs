@@ -32,7 +32,7 @@ impl Denial<'_> {
             }
         }
         if steps.is_empty() {
-            steps.push("If you cannot mend this or do without it, tell the user.".into());
+            steps.push("If you cannot fix this or do without it, tell the user.".into());
         }
         steps
     }
@@ -50,9 +50,9 @@ impl Denial<'_> {
                 if self.lacks_name =>
             {
                 format!(
-                    "The server has the network, so a tool with no profile must be granted by name. \
-                     If you need this, ask the user {renew} with {} beside the --net, and a --tool \
-                     for each other tool that is needed.",
+                    "The server has network access, so a tool with no profile must be granted by \
+                     name. If you need this, ask the user {renew} with {} beside the --net, and a \
+                     --tool for each other tool that is needed.",
                     flag("tool", self.action)?
                 )
             }
@@ -66,8 +66,8 @@ impl Denial<'_> {
             (Code::LimitReached, Some(Dimension::Rate)) if self.waiting_helps() => {
                 "Wait, then repeat this call: the limit is a rate.".into()
             }
-            _ if reason.source() == Some(Source::Ceiling) => "This bound is in the ceiling of the \
-                root key's pin, so no credential lifts it. Tell the user."
+            _ if reason.source() == Some(Source::Ceiling) => "This limit is set in the trust \
+                store, as the root key's ceiling, so no credential can lift it. Tell the user."
                 .into(),
             (Code::LimitReached, Some(Dimension::Rate)) if self.has_no_rate() => {
                 format!("Waiting will not help. Ask the user {renew} with a higher --rate.")
@@ -101,8 +101,8 @@ impl Denial<'_> {
                 with some capability. Do without it, and tell the user."
                 .into(),
             (Code::ArgumentDenied, _) if self.may_be_about_resolved_path(reason) => "Change the \
-                arguments to fit, or tell the user. If this argument is a path, the rule saw it as \
-                an absolute path with its links resolved, so the pattern must match from the first `/`."
+                arguments to fit, or tell the user. A path is made absolute, with its symlinks \
+                resolved, before a pattern is checked, so the pattern must match from the first `/`."
                 .into(),
             (Code::ArgumentDenied, _) => "Change the arguments to fit, or tell the user.".into(),
             _ => return None,
@@ -140,12 +140,12 @@ impl Denial<'_> {
         }
         for (_, key) in CEILINGS.into_iter().filter(|(on, _)| lacks(*on)) {
             flags.extend(items(&wanted, key).iter().map(|item| flag(key, item)));
-            notes += &format!("\nThat --{key} takes the place of any that is there.");
+            notes += &format!("\nThat --{key} replaces any existing one.");
         }
         let touches_none = wanted.get("none").is_some();
         if lacks(Dimension::Resources) && touches_none {
             flags.push(flag("tool", self.action));
-            notes += "\nOnce one tool is named, each other that is needed takes a --tool too. If \
+            notes += "\nOnce one tool is named, every other tool needs its own --tool too. If \
                       this one is safe, `harmless = true` in its profile allows it instead.";
         } else if lacks(Dimension::Tools) && !self.is_new() {
             flags.push(flag("tool", self.action));
@@ -157,7 +157,9 @@ impl Denial<'_> {
 
     /// A profile resolves paths before a pattern sees them, so one can fail that seems to match.
     fn may_be_about_resolved_path(&self, reason: &Reason) -> bool {
-        reason.message().contains("must match")
+        // A profile denies malformed arguments under the same code, but on no dimension.
+        reason.dimension() == Some(Dimension::Tools)
+            && self.chain.is_some_and(|chain| chain.has_pattern_rule(self.action))
             && self.profile.sketch(self.action).is_some_and(|action| action.is_described())
     }
 

@@ -66,9 +66,9 @@ impl Mirror {
                 (None, ..) if !is_due => continue,
                 (None, ..) => "is missing",
                 (Some(Some(sent)), None, Some(value)) if says(&sent, value) => continue,
-                _ => "does not say what the body says",
+                _ => "does not match the body",
             };
-            return Err(format!("the header {name} {problem}; make it from the body"));
+            return Err(format!("the header {name} {problem}; set it to the value in the body"));
         }
         Ok(())
     }

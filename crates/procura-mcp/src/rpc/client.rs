@@ -123,6 +123,11 @@ impl Request {
         Self { id, method: method.into(), params, blank, sent: String::new() }
     }
 
+    /// The notification that cancels the request `id`.
+    pub(crate) fn cancellation(id: &RequestId) -> Self {
+        Self::new(None, method::CANCELLED, Object::new().with("requestId", id.to_value()))
+    }
+
     pub(crate) fn class(&self) -> Class {
         Class::of(&self.method, self.id.is_some(), &self.params)
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use crate::caveats::Value;
+use crate::caveats::{Digest, Nonce, Value};
 use crate::json::Shallow;
 
 const MAX_LENGTH: usize = 1024;
@@ -39,6 +39,11 @@ impl RequestId {
     /// `name` must not read as a number.
     pub(crate) fn named(name: &str) -> Self {
         Self { number: None, json: Value::from(name).to_string() }
+    }
+
+    /// An id that neither the client nor the server can guess.
+    pub(crate) fn random(prefix: &str) -> Self {
+        Self::named(&format!("{prefix}{}", Digest::of(Nonce::random().as_bytes())))
     }
 
     pub(crate) fn to_value(&self) -> Value {

@@ -142,6 +142,12 @@ pub(crate) fn is_config_folder(path: &str) -> bool {
     folders.any(|folder| folder != ["library"] && ends_with(&names, folder))
 }
 
+/// Whether `path` is a client's config, lies in one, or is a folder of them. An `exec` grant of such
+/// a path covers the configs beneath it.
+pub(crate) fn belongs_to_client(path: &str) -> bool {
+    config_in(path).is_some() || is_config_folder(path)
+}
+
 /// One spelling for all the names that some file system takes for the same: macOS ignores case and
 /// certain invisible characters, and Windows a last dot or space.
 pub(crate) fn fold(name: &str) -> String {

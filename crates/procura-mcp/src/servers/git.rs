@@ -9,7 +9,7 @@ use super::disk::Disk;
 use super::repository::Repository;
 use super::table::Fact::{ReadTree, WriteTree};
 use super::table::Type::{List, Number, Text, Word};
-use super::table::{Argument, Tool, refuse, tool};
+use super::table::{Argument, Tool, find, refuse, tool};
 use crate::gate::caveats::{Action, Command, Reason, Value};
 
 const PATH: &str = "repo_path";
@@ -49,7 +49,7 @@ pub(super) fn describe(
     arguments: &mut Value,
     disk: Disk<'_>,
 ) -> Result<Action, Reason> {
-    let Some(tool) = TOOLS.iter().find(|tool| tool.name == name) else {
+    let Some(tool) = find(TOOLS, name) else {
         return Ok(Action::undescribed(name));
     };
     let action = tool.describe(Action::described(name), arguments, disk.resolver)?;

@@ -30,6 +30,21 @@ use self::table::Tool;
 use crate::gate::caveats::{Action, Escaped, Reason, Value};
 use crate::gate::{Describe, LiteralPaths, Reach, Resolver};
 
+/// Implements `Describe::describe` for a type whose real work is in `describe_within`.
+macro_rules! describe_with_default_reach {
+    () => {
+        fn describe(
+            &self,
+            tool: &str,
+            arguments: &mut Value,
+            resolver: &dyn Resolver,
+        ) -> Result<Action, Reason> {
+            self.describe_within(Reach::default(), tool, arguments, resolver)
+        }
+    };
+}
+pub(crate) use describe_with_default_reach;
+
 /// A server whose profile is built in.
 ///
 /// ```
@@ -192,14 +207,7 @@ impl KnownServer {
 struct Facts(KnownServer);
 
 impl Describe for Facts {
-    fn describe(
-        &self,
-        tool: &str,
-        arguments: &mut Value,
-        resolver: &dyn Resolver,
-    ) -> Result<Action, Reason> {
-        self.describe_within(Reach::default(), tool, arguments, resolver)
-    }
+    describe_with_default_reach!();
 
     fn describe_within(
         &self,

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::client_configs::{CLIENT_CONFIGS, config_in, is_config_folder};
+use super::client_configs::{CLIENT_CONFIGS, belongs_to_client};
 use super::leads::GIT_CONFIGS;
 use crate::caveats::{CaveatChain, Command};
 
@@ -12,6 +12,7 @@ const IN_GIT_FOLDER: [&str; 3] = [".git/config", ".git/config.worktree", ".git/h
 
 /// The existing configs and hooks of git and of MCP clients that `chain` may write but has no
 /// `exec` grant for. They are looked for at the top of each writable folder and of its ancestors.
+#[doc(hidden)]
 pub fn ungranted_configs(chain: &CaveatChain) -> Vec<PathBuf> {
     let written = chain.stated().filter_map(|(_, caveats)| caveats.writable_paths()).flatten();
     let tops = BTreeSet::from_iter(written.flat_map(|path| Path::new(path.as_str()).ancestors()));
@@ -28,9 +29,8 @@ pub fn ungranted_configs(chain: &CaveatChain) -> Vec<PathBuf> {
 
 /// The grant of a client's folder, such as `.claude`, covers the configs in it.
 fn is_granted(config: &Path, chain: &CaveatChain) -> bool {
-    let is_clients = |name: &str| config_in(name).is_some() || is_config_folder(name);
     let folders =
-        config.ancestors().skip(1).map_while(Path::to_str).take_while(|it| is_clients(it));
+        config.ancestors().skip(1).map_while(Path::to_str).take_while(|it| belongs_to_client(it));
     let mut names = config.to_str().into_iter().chain(folders);
     names.any(|name| Command::from_words([name]).is_ok_and(|command| chain.may_run(&command)))
 }

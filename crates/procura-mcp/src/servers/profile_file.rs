@@ -1,6 +1,6 @@
 //! A profile file, which may add to a built-in profile.
 
-use super::{KnownServer, disk::Disk};
+use super::{KnownServer, describe_with_default_reach, disk::Disk};
 use crate::caveats::config::{ConfigError, Node};
 use crate::caveats::{Action, Reason, Value};
 use crate::gate::{Describe, Profile, Reach, Resolver};
@@ -46,14 +46,7 @@ impl ProfileFile {
 }
 
 impl Describe for ProfileFile {
-    fn describe(
-        &self,
-        tool: &str,
-        arguments: &mut Value,
-        resolver: &dyn Resolver,
-    ) -> Result<Action, Reason> {
-        self.describe_within(Reach::default(), tool, arguments, resolver)
-    }
+    describe_with_default_reach!();
 
     fn describe_within(
         &self,

@@ -9,7 +9,7 @@
 use std::ffi::OsStr;
 use std::path::Path;
 
-use super::client_configs::{config_in, fold, is_config_folder};
+use super::client_configs::{belongs_to_client, config_in, fold, is_config_folder};
 use super::disk::{Disk, Step, has};
 use super::git_folder::{
     could_be_head, is_dot_git, is_git_folder, is_git_folder_with, is_gits_own,
@@ -67,10 +67,7 @@ pub(super) fn add_commands(
 
 /// The grant of a client's folder, such as `.claude/commands`, covers the configs in it.
 fn granted_as<'a>(path: &'a Path, disk: Disk<'_>) -> &'a Path {
-    let is_clients = |it: &&Path| {
-        let name = it.to_string_lossy();
-        config_in(&name).is_some() || is_config_folder(&name)
-    };
+    let is_clients = |it: &&Path| belongs_to_client(&it.to_string_lossy());
     path.ancestors().take_while(is_clients).find(|it| disk.may_run(it)).unwrap_or(path)
 }
 

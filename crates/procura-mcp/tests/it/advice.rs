@@ -166,3 +166,36 @@ fn a_pattern_that_fails_says_how_paths_are_seen() {
         assert_eq!(words(&denial).contains("as an absolute path"), is_said, "{denial}");
     }
 }
+
+#[test]
+fn only_a_pattern_on_a_described_tool_gets_the_hint_about_resolved_paths() {
+    for (tool, rule, hinted) in [
+        ("read", "glob = 'docs/*'", true),
+        ("read", "regex = 'docs/.*'", true),
+        ("read", "max_length = 1", false),
+        ("other", "glob = 'docs/*'", false),
+    ] {
+        let mut rig = own(&format!("[tool.{tool}.args]\npath = {{ {rule} }}"));
+        let denial = rig.client(call(1, tool, "/w/docs/a")).denied("argument_denied");
+        assert_eq!(words(&denial).contains("from the first `/`"), hinted, "{denial}");
+    }
+}
+
+#[test]
+fn the_warning_of_a_misspelt_tool_says_what_is_not_in_force() {
+    let approver = SecretKey::generate().public();
+    for (stated, effect) in [
+        ("tool = 'raed'".into(), "it grants nothing"),
+        ("all = true\nforbid = 'raed'".into(), "it forbids nothing"),
+        (
+            format!("all = true\napprover = '{approver}'\napprove-tool = 'raed'"),
+            "it makes no call wait for approval",
+        ),
+    ] {
+        let mut rig = own(&stated);
+        rig.client(request(1, "tools/list", json!({})));
+        let list = json!({"jsonrpc": "2.0", "id": 1, "result": {"tools": [{"name": "read"}]}});
+        let remarks = rig.server(list).remarks.join("\n");
+        assert!(remarks.contains(&format!("so {effect}; did you mean read?")), "{remarks}");
+    }
+}

@@ -189,12 +189,12 @@ fn other_flags_take_the_place_of_a_guards_own_only_when_asked() {
 
 #[test]
 fn only_the_named_servers_change() {
-    let git = ["git".to_string()];
+    let git = ["git"];
     let text = wrapper().wrap(CODEX, &git).unwrap().text;
     assert_eq!(text.matches("procura").count(), 1);
-    assert_eq!(unwrap(&text, &["last".into()]).unwrap().text, text);
+    assert_eq!(unwrap(&text, &["last"]).unwrap().text, text);
     assert_eq!(unwrap(&text, &git).unwrap().text, CODEX);
-    let unknown = wrapper().wrap(CODEX, &["gti".into()]).unwrap_err().to_string();
+    let unknown = wrapper().wrap(CODEX, &["gti"]).unwrap_err().to_string();
     assert!(unknown.contains("\"gti\"; it has: dotted, inline, git"), "{unknown}");
 }
 

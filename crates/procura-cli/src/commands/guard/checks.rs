@@ -44,7 +44,7 @@ impl GuardArgs {
         let only_audience = [Terms::new(), Terms::new().audience(audience.as_str())?];
         match (only_audience.contains(&terms), self.require_proof || self.credential.is_some()) {
             _ if self.sandbox && self.remote.url().is_some() => Err(
-                "a sandbox cannot hold a server that runs elsewhere; leave out --sandbox, or run \
+                "a server that runs elsewhere cannot be sandboxed; leave out --sandbox, or run \
                  the guard on that machine, with --listen",
             ),
             _ if self.sandbox && self.require_proof => {
@@ -74,27 +74,27 @@ impl GuardArgs {
     fn clash(&self) -> Option<&'static str> {
         Some(match self {
             Self { ask: true, require_proof: true, .. } => {
-                "with --require-proof the client is the one who is checked, so it cannot approve; \
+                "with --require-proof the client is not trusted, so it cannot approve its own calls; \
                  leave out --ask, and use `procura approve`"
             }
             Self { ask: true, credential: Some(_), .. } => {
-                "a credential names its own approvers, and --ask stands in for none of them; leave \
-                 it out, and use `procura approve`"
+                "a credential names its own approvers, and --ask cannot approve for them; leave \
+                 out --ask, and use `procura approve`"
             }
             Self { observe: true, require_proof: true, .. } => {
-                "--require-proof promises to hold each caller to its credential, and --observe \
-                 holds nobody to any; leave out one of the two"
+                "--require-proof enforces each caller's credential, and --observe enforces \
+                 nothing; leave out one of the two"
             }
             Self { observe: true, credential: Some(_), .. } => {
-                "a credential's bounds are its issuer's, and --observe does not lift them; give \
-                 terms or none in its place"
+                "--observe cannot lift the bounds that a credential's issuer set; leave out \
+                 --credential, and give terms or nothing instead"
             }
             Self { observe: true, sandbox: true, .. } => {
                 "a sandbox enforces the terms, and --observe does not; leave out one of the two. \
                  With --sandbox, --trace finds the paths that a server misses"
             }
             Self { observe: true, ask: true, .. } | Self { observe: true, pin_tools: true, .. } => {
-                "--observe would neither ask for approval nor hold a tool to its pin; leave out \
+                "--observe would neither ask for approval nor enforce pinned tools; leave out \
                  --ask and --pin-tools until you enforce the terms"
             }
             _ => return None,
@@ -107,8 +107,8 @@ impl GuardArgs {
         let procura = session.procura()?;
         if procura.ledger_is_in_memory() || self.details.are_off()? {
             return Err(Failure::usage(
-                "--observe would enforce nothing and record nothing; give it a ledger that lasts, \
-                 and a --keep-details that is not off",
+                "--observe would enforce nothing and record nothing; leave out --ledger memory \
+                 and --keep-details off",
             ));
         }
         let pooled = self.pool.as_deref().map(|pool| procura.pool(pool)?.terms_for(&stated));
@@ -151,7 +151,7 @@ impl GuardArgs {
         } else if let Some(pool) = &self.pool {
             if procura.ledger_is_in_memory() {
                 return Err(Failure::usage(
-                    "a pool needs a ledger that lasts; leave out one of the two",
+                    "a pool needs a persistent ledger; leave out --pool or --ledger memory",
                 ));
             }
             expect_grant(&procura.pool(pool)?.terms_for(&terms)?)?;

@@ -54,7 +54,7 @@ impl WrapArgs {
         let file = EditedFile::read(&self.config.file)?;
         let flags = self.guard.words(file.path(), session)?;
         let wrapper = Wrapper::new(&own_path()?, flags);
-        let names = &self.config.names;
+        let names = &self.config.names();
         let wrapper = if self.replace || !names.is_empty() { wrapper.replacing() } else { wrapper };
         let edited = wrapper.wrap(file.text(), names);
         let report = self.config.finish(file, edited, ["wrapped", "already has these flags"])?;
@@ -68,12 +68,16 @@ impl WrapArgs {
 impl UnwrapArgs {
     pub(crate) fn run(self, _: &Session) -> Result {
         let file = EditedFile::read(&self.config.file)?;
-        let edited = config::unwrap(file.text(), &self.config.names);
+        let edited = config::unwrap(file.text(), &self.config.names());
         self.config.finish(file, edited, ["unwrapped", "has no guard"])
     }
 }
 
 impl Config {
+    fn names(&self) -> Vec<&str> {
+        self.names.iter().map(String::as_str).collect()
+    }
+
     /// Writes the file and shows the change, with `words` for a changed and an unchanged server.
     fn finish(
         &self,

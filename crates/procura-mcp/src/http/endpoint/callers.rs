@@ -49,7 +49,7 @@ impl Caller {
             caller.attempt = Some(attempt);
             let signer = signer.map_err(|verdict| caller.denial(lanes, &verdict))?;
             if caller.credential.get_or_insert_with(|| signer.clone()).id() != signer.id() {
-                let problem = "it is signed under two credentials; send each holder's apart";
+                let problem = "it is signed under two credentials; send one request for each";
                 return Err(Refusal::new(StatusCode::FORBIDDEN, problem));
             }
             signed += 1;

@@ -33,7 +33,7 @@ pub(super) fn check(head: &Parts, settings: &Settings) -> Result<(), Refusal> {
     // requests then carry that name, not an IP address.
     if !is_own(host, settings) {
         let problem =
-            "the guard does not go by this Host; use its address, or give it --allow-host";
+            "this Host is not allowed; use the guard's IP address, or start it with --allow-host";
         return Err(Refusal::new(StatusCode::FORBIDDEN, problem));
     }
     // The guard serves no web page, so no page can have the guard's own origin.
@@ -104,13 +104,13 @@ pub(super) async fn read_body(
         let (mut pieces, mut bytes, mut shares) = (body.into_data_stream(), Vec::new(), Vec::new());
         while let Some(piece) = pieces.next().await {
             let broken =
-                |_| Refusal::new(StatusCode::BAD_REQUEST, "the body broke off; send it again");
+                |_| Refusal::new(StatusCode::BAD_REQUEST, "the body was cut off; send it again");
             bytes.extend_from_slice(&piece.map_err(broken)?);
             if bytes.len() > Value::MAX_BYTES {
                 return Err(too_large());
             }
             while bytes.len() > (shares.len() + 1) * SMALL_BODY {
-                let problem = "too many large messages are under way; try again";
+                let problem = "too many large messages are being received; try again";
                 let share = room.clone().try_acquire_many_owned(SMALL_BODY as u32);
                 shares.push(
                     share.map_err(|_| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, problem))?,
@@ -119,7 +119,7 @@ pub(super) async fn read_body(
         }
         Ok((bytes, shares))
     };
-    let late = |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body took over a minute to come");
+    let late = |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body took over a minute to arrive");
     tokio::time::timeout(BODY_TIME, read).await.map_err(late)?
 }
 
@@ -127,11 +127,11 @@ fn is_own(host: &str, settings: &Settings) -> bool {
     let Some(host) = host.parse::<Authority>().ok().filter(|_| !host.contains('@')) else {
         return false;
     };
-    let mut names = settings.hosts.iter().map(String::as_str).chain(["localhost"]);
+    let mut names = settings.allowed_hosts.iter().map(String::as_str).chain(["localhost"]);
     host.host().trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
         || names.any(|name| name.eq_ignore_ascii_case(host.host().trim_end_matches('.')))
 }
 
 fn is_listed(origin: &str, settings: &Settings) -> bool {
-    settings.origins.iter().any(|listed| listed.eq_ignore_ascii_case(origin))
+    settings.allowed_origins.iter().any(|listed| listed.eq_ignore_ascii_case(origin))
 }

@@ -16,7 +16,6 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::posted::Posted;
 use super::refusal::Refusal;
 use super::streams::{Hears, Inbox, Streams};
-use crate::caveats::Object;
 use crate::cert::Credential;
 use crate::connection::{Connection, Step};
 use crate::decider::Decider;
@@ -25,7 +24,7 @@ use crate::line::Line;
 use crate::rpc::client::Request;
 use crate::rpc::{Fault, RequestId, Revision};
 use crate::stdio::{Link, Outlet, Running, Said, wait_until};
-use crate::{lock, method};
+use crate::lock;
 
 /// How long a server has to exit after its input is closed, and again after SIGTERM.
 const GRACE: Duration = Duration::from_secs(2);
@@ -189,8 +188,7 @@ impl Lane {
             }
             let mut steps = connection.time_passed(elapsed);
             for id in streams.abandoned() {
-                let params = Object::new().with("requestId", id.to_value());
-                let cancellation = Request::new(None, method::CANCELLED, params).into_line();
+                let cancellation = Request::cancellation(&id).into_line();
                 steps.extend(connection.client_sent(Line::Whole(cancellation)));
             }
             is_used = used.elapsed() < idle && !streams.is_futile();

@@ -57,10 +57,10 @@ impl Lanes {
         mut settings: Settings,
         remark: Remark,
     ) -> io::Result<Arc<Self>> {
-        settings.sessions = settings.sessions.min(Semaphore::MAX_PERMITS);
+        settings.max_sessions = settings.max_sessions.min(Semaphore::MAX_PERMITS);
         let lanes = Arc::new(Self {
-            seats: Arc::new(Semaphore::new(settings.sessions)),
-            strangers_seats: Arc::new(Semaphore::new(settings.sessions.div_ceil(STRANGERS_SHARE))),
+            seats: Arc::new(Semaphore::new(settings.max_sessions)),
+            strangers_seats: Arc::new(Semaphore::new(settings.max_sessions.div_ceil(STRANGERS_SHARE))),
             decider,
             settings,
             mirror: Arc::default(),
@@ -107,7 +107,7 @@ impl Lanes {
         self.closed.store(true, Relaxed);
         wait_until(Duration::from_secs(15), || {
             mem::take(&mut *lock(&self.table)).into_values().for_each(end_aside);
-            self.seats.available_permits() == self.settings.sessions
+            self.seats.available_permits() == self.settings.max_sessions
         });
     }
 
@@ -170,8 +170,8 @@ impl Lanes {
             lock(&self.table).extract_if(|_, other| Arc::ptr_eq(other, lane)).count() > 0
         })?;
         (self.remark)(&format!(
-            "ended a session of the credential {}, which has the most, to make room for another's; \
-             --max-sessions allows no more",
+            "ended a session of the credential {}, which has the most, to make room for another \
+             holder; the --max-sessions limit is reached",
             lane.owner()?.id()
         ));
         lane.vacate().map(|seat| seat.own)
@@ -183,7 +183,7 @@ impl Lanes {
         wait_until(Duration::from_secs(10), || {
             let is_final = || {
                 let lanes = Vec::from_iter(lock(&self.table).values().cloned());
-                lanes.iter().filter(|lane| !lane.is_leaving()).count() >= self.settings.sessions
+                lanes.iter().filter(|lane| !lane.is_leaving()).count() >= self.settings.max_sessions
             };
             self.seats.available_permits() > 0 || is_final()
         });
@@ -196,7 +196,7 @@ impl Lanes {
                 None => self.requires_proof() && lane.opened.elapsed() > UNPROVED_TIME,
                 Some(owner) => checks_owners && self.has_ended(owner),
             };
-            if !lane.tick(elapsed, self.settings.idle) || is_over {
+            if !lane.tick(elapsed, self.settings.idle_timeout) || is_over {
                 lock(&self.table).retain(|_, other| !Arc::ptr_eq(other, &lane));
                 end_aside(lane);
             }

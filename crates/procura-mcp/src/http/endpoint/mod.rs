@@ -76,17 +76,19 @@ impl Endpoint {
         let addresses = Vec::from_iter(address.to_socket_addrs()?);
         let is_exposed = addresses.iter().any(|it| !it.ip().to_canonical().is_loopback());
         if is_exposed && !self.lanes.requires_proof() {
-            let problem = "whoever reached it could use the guard's credential; give a loopback \
-                           address such as 127.0.0.1, or --require-proof";
+            let problem = "anyone who can connect could use the guard's credential; give a \
+                           loopback address such as 127.0.0.1, or --require-proof";
             return Err(io::Error::new(io::ErrorKind::PermissionDenied, problem));
         }
         self.lanes.settings.raise_file_limit();
-        TcpListener::bind(addresses.as_slice())
+        let listener = TcpListener::bind(addresses.as_slice())?;
+        listener.set_nonblocking(true)?;
+        Ok(listener)
     }
 
     /// The limit on concurrent connections that the HTTP server should apply.
-    pub fn connections(&self) -> usize {
-        self.lanes.settings.connections()
+    pub fn max_connections(&self) -> usize {
+        self.lanes.settings.max_connections()
     }
 
     /// The router to serve. It answers `/mcp`, and gives 404 for any other path. It needs a Tokio

@@ -118,7 +118,7 @@ fn session_of(lanes: &Lanes, headers: &HeaderMap, caller: &Caller) -> Result<Arc
     }
     let owner = lane.owner().map(|owner| owner.id());
     let problem = if caller.credential.as_ref().is_some_and(|it| Some(it.id()) != owner) {
-        "the session is another credential's; send `initialize` for one of your own"
+        "the session belongs to another credential; send `initialize` to open your own"
     } else if lane.was_opened_by_owner && !caller.is_proved {
         "the session was opened with a proof, so each request in it needs one"
     } else {

@@ -93,7 +93,7 @@ impl Streams {
             let alias = self.is_shared.then(|| Alias::give(self.requests, line, id));
             let is_same = |it: &Awaited| it.id == *id;
             if is_in_flight(id) || self.find(is_same).is_some() || awaited.iter().any(is_same) {
-                let problem = format_args!("the id {id} is in use; take a new one");
+                let problem = format_args!("the id {id} is in use; choose a new one");
                 let fault = Fault::new(Some(id.clone()), INVALID_REQUEST, problem);
                 return Err(Refusal::of(StatusCode::BAD_REQUEST, fault));
             }

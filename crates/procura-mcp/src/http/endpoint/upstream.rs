@@ -1,9 +1,10 @@
 //! How the server of a new session is started.
 
 use std::process::{Command, ExitStatus};
-use std::{fmt, io, time::Duration};
+use std::{fmt, io, sync::Mutex, time::Duration};
 
 use crate::http::{Remark, remote::Remote};
+use crate::lock;
 use crate::stdio::{Link, Running};
 
 /// The MCP server behind an [`Endpoint`](super::Endpoint). Convert a [`Command`] or a [`Remote`]
@@ -46,21 +47,9 @@ impl Upstream {
 
 /// The command is spawned once for each session, with pipes for its stdin and stdout.
 impl From<Command> for Upstream {
-    fn from(model: Command) -> Self {
-        Self::command(move || {
-            let mut command = Command::new(model.get_program());
-            command.args(model.get_args());
-            if let Some(folder) = model.get_current_dir() {
-                command.current_dir(folder);
-            }
-            for (name, value) in model.get_envs() {
-                match value {
-                    Some(value) => command.env(name, value),
-                    None => command.env_remove(name),
-                };
-            }
-            Ok((command, ()))
-        })
+    fn from(command: Command) -> Self {
+        let command = Mutex::new(command);
+        Self(Kind::Command(Box::new(move || Link::start(&mut lock(&command)))))
     }
 }
 
@@ -83,5 +72,25 @@ impl<T: Send> Running for Accompanied<T> {
 impl fmt::Debug for Upstream {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Upstream").finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::line::Line;
+
+    #[test]
+    fn a_cleared_environment_stays_cleared_in_every_session() {
+        let mut command = Command::new("/usr/bin/env");
+        command.env_clear().env("ONLY", "this");
+        let (upstream, remark): (_, Remark) = (Upstream::from(command), Arc::new(|_| ()));
+        for _ in 0..2 {
+            let mut started = upstream.open(&remark).unwrap();
+            let lines = Vec::from_iter(started.output.by_ref().map(|(line, _)| line));
+            assert_eq!(lines, [Line::from("ONLY=this")]);
+        }
     }
 }

@@ -35,6 +35,7 @@ use secrets::Secrets;
 pub struct Remote(Server);
 
 /// Makes connections to one URL, with its TLS and proxy settings. It displays as the URL's origin.
+#[doc(hidden)]
 pub trait Dialer: fmt::Display + Send + Sync {
     /// A new connection, which connects on first use.
     fn wire(&self) -> Arc<dyn Wire>;
@@ -44,6 +45,7 @@ pub trait Dialer: fmt::Display + Send + Sync {
 }
 
 /// A connection for one HTTP exchange at a time. It must follow no redirect.
+#[doc(hidden)]
 pub trait Wire: Send + Sync {
     /// Sends `request` to the dialer's URL, and returns once the response's headers have arrived.
     /// `timeout` limits the whole exchange. An error gives the cause and the remedy.
@@ -59,6 +61,7 @@ pub trait Wire: Send + Sync {
 
 impl Remote {
     /// The server that `dialer` reaches. Nothing is sent yet.
+    #[doc(hidden)]
     pub fn new(dialer: impl Dialer + 'static) -> Self {
         Self(Server {
             dialer: Arc::new(dialer),

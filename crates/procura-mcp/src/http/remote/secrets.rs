@@ -24,7 +24,7 @@ pub(super) struct Secrets {
 
 impl Secrets {
     pub(super) fn add(&mut self, name: &str, value: &str) -> Result<(), &'static str> {
-        let name = name.parse::<HeaderName>().or(Err("that is no name of a header"))?;
+        let name = name.parse::<HeaderName>().or(Err("that is not a valid header name"))?;
         if name.as_str().starts_with("mcp-") || RESERVED.split(' ').any(|it| it == name) {
             return Err("Procura sets that header itself; leave it out");
         } else if self.headers.contains_key(&name) {
@@ -37,7 +37,7 @@ impl Secrets {
         }
         let header = value.parse::<HeaderValue>().ok().filter(|_| value.is_ascii());
         let mut header =
-            header.ok_or("its value has a line break, or is not ASCII; copy it anew")?;
+            header.ok_or("its value has a line break, or is not ASCII; copy it again")?;
         header.set_sensitive(true);
 
         let has_scheme = name.as_str().ends_with("authorization");

@@ -213,7 +213,7 @@ impl<'a> Repository<'a> {
     fn text(&mut self, file: &Path) -> Result<String, String> {
         let text = String::from_utf8(self.bytes(file, MAX_TEXT)?.unwrap_or_default());
         let text =
-            text.map_err(|_| format!("{} is not UTF-8; mend it", Escaped(file.to_string_lossy())))?;
+            text.map_err(|_| format!("{} is not UTF-8; fix it", Escaped(file.to_string_lossy())))?;
         // In a list of alternates, git takes a carriage return for part of a name.
         let ends: &[char] = if file.ends_with("alternates") { &['\n'] } else { &['\r', '\n'] };
         Ok(text.trim_end_matches(ends).into())
