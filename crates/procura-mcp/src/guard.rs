@@ -46,7 +46,7 @@ impl Guard {
         while let Some(step) = steps.pop_front() {
             match Output::of(step) {
                 Ok(output) => outputs.push(output),
-                Err(question) => steps.extend(self.0.decided(question.decide())),
+                Err(pending) => steps.extend(self.0.decided(pending.decide())),
             }
         }
         outputs

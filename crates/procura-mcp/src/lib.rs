@@ -7,6 +7,7 @@ mod denial;
 mod draft;
 #[doc(hidden)]
 pub mod events;
+mod fair_share;
 mod guard;
 #[cfg(feature = "http")]
 pub mod http;
@@ -19,14 +20,13 @@ mod recent;
 mod relay;
 mod rpc;
 pub mod servers;
-mod shares;
 pub mod stdio;
 mod tools;
 mod words;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use connection::{Connection, Question, Ruling, Step};
+pub use connection::{Connection, DecisionResult, PendingDecision, Step};
 pub use decider::{Asker, Decider, ServerProfile};
 pub use denial::{DECISION_KEY, DENIED, what_is_allowed};
 pub use draft::draft_profile;

@@ -31,7 +31,7 @@ pub(crate) const ACTIONS: [&str; 8] = [
 ];
 
 /// The actions that only list or undo. They need a grant, and use up no limit.
-pub(crate) const UNCHARGED: [&str; 3] = ["resources/list", "resources/unsubscribe", LIST_TASKS];
+pub(crate) const UNCOUNTED: [&str; 3] = ["resources/list", "resources/unsubscribe", LIST_TASKS];
 
 /// The methods that may be answered with `input_required`.
 pub(crate) const TAKE_INPUT: [&str; 3] = [CALL_TOOL, "prompts/get", "resources/read"];
@@ -39,11 +39,11 @@ pub(crate) const TAKE_INPUT: [&str; 3] = [CALL_TOOL, "prompts/get", "resources/r
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
     /// It manages the connection, like `ping`, and needs no credential.
-    Open,
+    Control,
     /// `initialize` or `server/discover`. It needs no credential, and its answer names the server.
-    Greeting,
+    Initialize,
     /// It lists what the server offers. It needs a credential, but counts against no limit.
-    Catalogue,
+    Listing,
     /// It is about tasks. It is not counted if the caller's own calls started them.
     Task,
     /// It can reach data or act, or is not known not to.
@@ -53,7 +53,7 @@ pub(crate) enum Class {
 impl Class {
     pub(crate) fn of(method: &str, has_id: bool, params: &Object) -> Self {
         match (method, has_id) {
-            (INITIALIZE | DISCOVER, true) => Self::Greeting,
+            (INITIALIZE | DISCOVER, true) => Self::Initialize,
             ("ping" | "logging/setLevel", true)
             | (
                 CANCELLED
@@ -62,8 +62,8 @@ impl Class {
                 | "notifications/roots/list_changed"
                 | "notifications/tasks/status",
                 false,
-            ) => Self::Open,
-            (LIST_TOOLS | "prompts/list" | "resources/templates/list", true) => Self::Catalogue,
+            ) => Self::Control,
+            (LIST_TOOLS | "prompts/list" | "resources/templates/list", true) => Self::Listing,
             (LISTEN, true) if tasks_listened_to(params).is_some() => Self::Task,
             (LIST_TASKS, true) => Self::Task,
             ("tasks/get" | "tasks/result" | "tasks/update" | "tasks/cancel", true) => Self::Task,
@@ -101,7 +101,7 @@ pub(crate) fn shows_forms(capabilities: Option<&Value>) -> bool {
 }
 
 /// Whether a notification from the server can reveal data that a credential gave access to.
-pub(crate) fn carries_news(notification: &str) -> bool {
+pub(crate) fn may_carry_data(notification: &str) -> bool {
     !matches!(notification, CANCELLED | "notifications/progress")
         && !notification.ends_with("/list_changed")
 }

@@ -45,9 +45,9 @@ impl<S: Signer> Presenter<S> {
 
     fn sign(&mut self, mut request: Request) -> Result<Vec<u8>, Fault> {
         let (class, now) = (request.class(), Timestamp::now());
-        if class == Class::Greeting {
+        if class == Class::Initialize {
             self.revision.learn(request.params.get("protocolVersion").and_then(|it| it.as_str()));
-        } else if class != Class::Open {
+        } else if class != Class::Control {
             add_proof(&self.agent, &self.audience, &request.method, &mut request.params, now)
                 .map_err(|reason| Fault::new(request.id.clone(), INVALID_PARAMS, reason))?;
         }

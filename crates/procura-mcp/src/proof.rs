@@ -15,7 +15,7 @@ pub const PROOF_KEY: &str = "procura/proof";
 
 /// The params that belong to the protocol. They differ between the rounds of one call, so they are
 /// not part of its arguments.
-const STEERING: [&str; 4] = ["_meta", "task", "requestState", "inputResponses"];
+const PROTOCOL_PARAMS: [&str; 4] = ["_meta", "task", "requestState", "inputResponses"];
 
 /// For a client: signs the request of this `method` and `params`, and puts the proof in its `_meta`.
 ///
@@ -28,9 +28,9 @@ pub fn add_proof<S: Signer>(
     params: &mut Object,
     now: Timestamp,
 ) -> Result<(), Reason> {
-    let (form, arguments, _) = Form::split(method, params.clone())?;
+    let (parts, arguments, _) = RequestParts::split(method, params.clone())?;
     expect_exact(&arguments)?;
-    let proof = Presentation::sign(agent, audience, &form.tool, &arguments, now);
+    let proof = Presentation::sign(agent, audience, &parts.tool, &arguments, now);
     let proof = proof.map_err(|error| error.reason())?.without_arguments();
     let meta = params.get("_meta").and_then(Value::as_object).cloned().unwrap_or_default();
     params.insert("_meta", meta.with(PROOF_KEY, proof.to_string()));
@@ -40,7 +40,7 @@ pub fn add_proof<S: Signer>(
 /// Whether a request of this `method` must bring a proof. Those about the connection, such as
 /// `initialize` and `ping`, need none.
 pub fn needs_proof(method: &str, params: &Object) -> bool {
-    !matches!(Class::of(method, true, params), Class::Open | Class::Greeting)
+    !matches!(Class::of(method, true, params), Class::Control | Class::Initialize)
 }
 
 /// For a server: has `gate` decide the request of this `method` and `params`, by the proof in its
@@ -49,22 +49,22 @@ pub fn needs_proof(method: &str, params: &Object) -> bool {
 /// Whatever it is given counts as an action, so leave out requests such as `initialize` and
 /// `tools/list`. It does not know the tool's definition, so terms that pin one deny.
 pub fn check_proof(gate: &Gate, method: &str, params: &Object) -> Verdict {
-    let presented = Form::split(method, params.clone())
-        .and_then(|(form, arguments, proof)| form.presented(proof, &arguments));
+    let presented = RequestParts::split(method, params.clone())
+        .and_then(|(parts, arguments, proof)| parts.presented(proof, &arguments));
     presented.map_or_else(Verdict::from, |presentation| gate.decide(&presentation))
 }
 
 /// What is left of a request's params without the arguments and the proof.
 #[derive(Debug)]
-pub(crate) struct Form {
+pub(crate) struct RequestParts {
     /// The action's name: the tool's, or else the method's.
     pub(crate) tool: Label,
     /// For a `tools/call`, how it wrote arguments that were empty.
     blank: Option<Blank>,
-    steering: Object,
+    protocol_params: Object,
 }
 
-impl Form {
+impl RequestParts {
     /// Splits `params` into these parts, the arguments and the proof. A `tools/call` loses any
     /// param that MCP does not define, since nothing would check it.
     pub(crate) fn split(
@@ -72,15 +72,15 @@ impl Form {
         mut params: Object,
     ) -> Result<(Self, Value, Option<Value>), Reason> {
         let proof = take_proof(&mut params)?;
-        let mut steering = Object::new();
-        for name in STEERING {
+        let mut protocol_params = Object::new();
+        for name in PROTOCOL_PARAMS {
             let value = take(&mut params, name).map_err(malformed)?;
-            value.into_iter().for_each(|value| steering.insert(name, value));
+            value.into_iter().for_each(|value| protocol_params.insert(name, value));
         }
         let (tool, arguments, blank) =
             if method == CALL_TOOL { tool_call(params)? } else { (method.into(), params, None) };
         let tool = tool.parse().map_err(malformed)?;
-        Ok((Self { tool, blank, steering }, arguments.into(), proof))
+        Ok((Self { tool, blank, protocol_params }, arguments.into(), proof))
     }
 
     pub(crate) fn calls_tool(&self) -> bool {
@@ -88,8 +88,8 @@ impl Form {
     }
 
     /// One of the protocol's own params, unless it is null.
-    pub(crate) fn steering(&self, name: &str) -> Option<&Value> {
-        self.steering.get(name).filter(|value| **value != Value::Null)
+    pub(crate) fn protocol_param(&self, name: &str) -> Option<&Value> {
+        self.protocol_params.get(name).filter(|value| **value != Value::Null)
     }
 
     /// If `requestState` starts with `prefix`, removes it and all the `inputResponses`, and returns
@@ -100,15 +100,15 @@ impl Form {
         prefix: &str,
         name: &str,
     ) -> (Option<Value>, Option<Value>) {
-        let mut answers = self.steering("inputResponses").and_then(Value::as_object).cloned();
+        let mut answers = self.protocol_param("inputResponses").and_then(Value::as_object).cloned();
         let answer = answers.as_mut().and_then(|all| all.remove(name));
-        let state = self.steering("requestState").and_then(Value::as_str);
+        let state = self.protocol_param("requestState").and_then(Value::as_str);
         if state.is_some_and(|state| state.starts_with(prefix)) {
-            self.steering.remove("inputResponses");
-            return (self.steering.remove("requestState"), answer);
+            self.protocol_params.remove("inputResponses");
+            return (self.protocol_params.remove("requestState"), answer);
         }
         if let Some(others) = answers.filter(|_| answer.is_some()) {
-            self.steering.insert("inputResponses", others);
+            self.protocol_params.insert("inputResponses", others);
         }
         (None, None)
     }
@@ -121,7 +121,9 @@ impl Form {
             params =
                 blank.join(params).into_iter().fold(named, |all, it| all.with("arguments", it));
         }
-        self.steering.iter().fold(params, |params, (name, value)| params.with(name, value.clone()))
+        self.protocol_params
+            .iter()
+            .fold(params, |params, (name, value)| params.with(name, value.clone()))
     }
 
     /// The presentation that the request's own proof and arguments make.

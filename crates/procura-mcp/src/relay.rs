@@ -1,6 +1,6 @@
 //! What stands between a client and a server: lines in, lines out.
 
-use crate::connection::{Connection, Question, Step};
+use crate::connection::{Connection, PendingDecision, Step};
 use crate::line::Line;
 
 /// Transforms the lines between a client and a server. It does no I/O itself;
@@ -54,12 +54,12 @@ pub enum Output {
 
 impl Output {
     /// Converts a step for a single stream, where answers need no routing.
-    pub(crate) fn of(step: Step) -> Result<Self, Question> {
+    pub(crate) fn of(step: Step) -> Result<Self, PendingDecision> {
         match step {
             Step::Answer { line, .. } | Step::ToClient(line) => Ok(Self::ToClient(line)),
             Step::ToServer(line) => Ok(Self::ToServer(line)),
             Step::Remark(remark) => Ok(Self::Remark(remark)),
-            Step::Ask(question) => Err(question),
+            Step::Decide(pending) => Err(pending),
         }
     }
 }

@@ -8,7 +8,7 @@ use http::{Request, Response};
 
 use crate::http::server::{self, Limits};
 use crate::http::{Site, SiteConnection};
-use crate::mcp::http::{Dialer, Endpoint, Remote, Wire};
+use crate::mcp::http::{Dialer, Endpoint, HttpConnection, Remote};
 
 /// A client for the MCP server at `site`, to pass to
 /// [`McpServer::remote`](crate::McpServer::remote) (features `mcp` and `http`).
@@ -34,11 +34,11 @@ pub async fn serve_mcp(
 
 struct SiteDialer(Site);
 
-struct SiteWire(SiteConnection);
+struct SiteHttpConnection(SiteConnection);
 
 impl Dialer for SiteDialer {
-    fn wire(&self) -> Arc<dyn Wire> {
-        Arc::new(SiteWire(self.0.connection()))
+    fn connection(&self) -> Arc<dyn HttpConnection> {
+        Arc::new(SiteHttpConnection(self.0.connection()))
     }
 
     fn is_private(&self) -> bool {
@@ -52,7 +52,7 @@ impl fmt::Display for SiteDialer {
     }
 }
 
-impl Wire for SiteWire {
+impl HttpConnection for SiteHttpConnection {
     fn send(
         &self,
         request: Request<&[u8]>,

@@ -40,7 +40,8 @@ impl ListenArgs {
     /// Serves until SIGTERM or SIGINT.
     pub(crate) fn serve(&self, session: &Session, decider: Decider, upstream: Upstream) -> Result {
         let mut settings = Settings::default();
-        (settings.allowed_hosts, settings.allowed_origins) = (self.allow_host.clone(), self.allow_origin.clone());
+        (settings.allowed_hosts, settings.allowed_origins) =
+            (self.allow_host.clone(), self.allow_origin.clone());
         settings.max_sessions = self.max_sessions.map_or(settings.max_sessions, usize::from);
         settings.idle_timeout = self.idle_timeout.unwrap_or(settings.idle_timeout);
         let endpoint = Endpoint::new(decider, upstream, settings, remark).map_err(failed)?;

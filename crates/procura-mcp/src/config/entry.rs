@@ -42,7 +42,7 @@ impl<'a> Entry<'a> {
     }
 
     /// Refuses duplicate keys, since clients differ in which one they use.
-    pub(super) fn expect_no_twins(&self) -> Result<(), Reason> {
+    pub(super) fn expect_no_duplicate_keys(&self) -> Result<(), Reason> {
         let mut seen = BTreeSet::new();
         match self.table.members().iter().find(|member| !seen.insert(&member.name)) {
             Some(twin) => Err(format!("it has \"{}\" twice; remove one", twin.name)),

@@ -119,7 +119,7 @@ impl Wrapper {
     /// An entry that cannot be wrapped is not an error, so check [`Edited::servers`] for
     /// [`Outcome::Left`].
     pub fn wrap(&self, text: &str, names: &[&str]) -> Result<Edited, Error> {
-        let (bare, mut changes) = edit(text, names, |_, server| self.make_room(server))?;
+        let (bare, mut changes) = edit(text, names, |_, server| self.prepare(server))?;
         let (wrapped, _) = edit(&bare, names, |at, server| {
             let Some(change) = changes.get_mut(at).filter(|it| it.outcome == Outcome::Changed)
             else {
@@ -135,7 +135,7 @@ impl Wrapper {
             old.outcome != Outcome::Changed || new.outcome == Outcome::Unchanged
         };
         let again =
-            edit(&wrapped, names, |_, server| self.make_room(server)).map_err(|_| unsafe_edit())?.1;
+            edit(&wrapped, names, |_, server| self.prepare(server)).map_err(|_| unsafe_edit())?.1;
         let [undone, expected] = [&wrapped, text].map(|it| unwrap(it, names).map(|it| it.text));
         if undone.is_err() || undone != expected || !again.iter().zip(&changes).all(is_done) {
             return Err(unsafe_edit());
@@ -145,7 +145,7 @@ impl Wrapper {
     }
 
     /// The edits that remove an old guard, or `None` if `server` already has the wanted one.
-    fn make_room(&self, server: &Server<'_>) -> Result<Option<Vec<Edit>>, Reason> {
+    fn prepare(&self, server: &Server<'_>) -> Result<Option<Vec<Edit>>, Reason> {
         let (wanted, _) = server.flags(&self.flags);
         match server.guard() {
             None => server.wrap(&self.program, &wanted).map(|_| Some(Vec::new())),

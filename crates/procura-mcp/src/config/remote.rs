@@ -41,7 +41,9 @@ pub(super) fn wrap(
         for header in table.value.members() {
             let (name, variable) = (&header.name, variable_for(&header.name));
             if !is_header(name) || variables.insert(variable.clone(), ()).is_some() {
-                return Err(format!("the header \"{name}\" cannot be given its own environment variable"));
+                return Err(format!(
+                    "the header \"{name}\" cannot be given its own environment variable"
+                ));
             }
             edits.push(entry.rename(header, &variable)?);
             own.extend([HEADER.into(), format!("{name}={variable}")]);
@@ -161,9 +163,7 @@ fn expect_reachable(entry: Entry<'_>, url: &str) -> Result<(), Reason> {
         Err("the client signs in to it with OAuth, which the guard cannot do; go through mcp-remote"
             .into())
     } else if let Some(key) = has(&UNWRITABLE_KEYS).or(has(&["transport"])) {
-        Err(format!(
-            "\"{key}\" cannot be expressed in a wrapped entry; write that entry by hand"
-        ))
+        Err(format!("\"{key}\" cannot be expressed in a wrapped entry; write that entry by hand"))
     } else {
         Ok(())
     }

@@ -29,7 +29,7 @@ struct Guard<'a> {
 
 impl<'a> Server<'a> {
     pub(super) fn of(entry: Entry<'a>) -> Result<Self, Reason> {
-        entry.expect_no_twins()?;
+        entry.expect_no_duplicate_keys()?;
         let bare = |key, is_remote| {
             Ok(Self { entry, target: entry.text(key).unwrap_or_default(), is_remote, guard: None })
         };
@@ -80,7 +80,8 @@ impl<'a> Server<'a> {
         let names = set.chain(inherited.into_iter().flatten().filter_map(|item| item.text()));
         let names = names.filter(|name| !name.starts_with("PROCURA_") && !name.starts_with('-'));
         let added = names.flat_map(|name| ["--env", name]).map(String::from);
-        let note = "the sandbox does not pass on the variables in its envFile; name each with --env";
+        let note =
+            "the sandbox does not pass on the variables in its envFile; name each with --env";
         (common.iter().cloned().chain(added).collect(), self.entry.get("envFile").map(|_| note))
     }
 
@@ -99,7 +100,8 @@ impl<'a> Server<'a> {
             true => remote::unwrap(self.entry, words, mark + 1),
             false => local::unwrap(self.entry, *mark),
         };
-        let reason = "it has environment variables other than those for its headers; edit it by hand";
+        let reason =
+            "it has environment variables other than those for its headers; edit it by hand";
         edits.ok_or(reason.into())
     }
 

@@ -26,7 +26,7 @@ pub(super) fn mark_questions(message: Vec<u8>) -> Vec<u8> {
 fn request(text: &[u8]) -> Option<Vec<u8>> {
     let object = Shallow::of(text)?;
     let elicits = |it: Json<'_>| it.text().is_some_and(|name| name == method::ELICIT);
-    object.twins("method").any(elicits).then(|| change(text, "params", params))?
+    object.lookalikes("method").any(elicits).then(|| change(text, "params", params))?
 }
 
 fn params(text: &[u8]) -> Option<Vec<u8>> {

@@ -59,7 +59,7 @@ impl Connection {
                 }
                 self.queue.hold(*attempt);
                 // The answer to `initialize` may have arrived meanwhile.
-                if !needs_tools && !self.in_flight.awaits_greeting() {
+                if !needs_tools && !self.in_flight.awaits_initialize() {
                     self.queue.release(None);
                 }
             }
@@ -108,7 +108,7 @@ impl Connection {
         let class = request.class();
         if let Some(fault) = self.unclear_task(&request) {
             self.refuse(&fault);
-        } else if !matches!(class, Class::Open | Class::Greeting) {
+        } else if !matches!(class, Class::Control | Class::Initialize) {
             match Attempt::new(request, class) {
                 Ok(mut attempt) => {
                     if self.decider.asks() {
@@ -125,13 +125,13 @@ impl Connection {
                 self.cancel(&id, request);
             }
         } else {
-            let (id, greets) = (request.id.clone(), class == Class::Greeting);
-            let version = request.params.get("protocolVersion").filter(|_| greets);
+            let (id, is_initialize) = (request.id.clone(), class == Class::Initialize);
+            let version = request.params.get("protocolVersion").filter(|_| is_initialize);
             self.revision.learn(version.and_then(Value::as_str));
             if request.method == method::INITIALIZE {
                 self.prompts.can_elicit = method::shows_forms(request.params.get("capabilities"));
             }
-            let awaits = if greets { Awaits::Greeting } else { Awaits::Nothing };
+            let awaits = if is_initialize { Awaits::Initialize } else { Awaits::Nothing };
             self.forward(id.as_ref(), request.into_line(), awaits);
         }
         Ok(())

@@ -55,8 +55,11 @@ impl InFlight {
             let problem = format_args!("the id {id} is in use; choose a new one");
             return Err(Fault::new(None, INVALID_REQUEST, problem));
         }
-        if let Some((twin, _)) = self.requests.twins(id).find(|(_, it)| exclusive || it.exclusive) {
-            let problem = format_args!("a server could confuse the id with {twin}; choose a new one");
+        if let Some((twin, _)) =
+            self.requests.lookalikes(id).find(|(_, it)| exclusive || it.exclusive)
+        {
+            let problem =
+                format_args!("a server could confuse the id with {twin}; choose a new one");
             return Err(Fault::new(Some(id.clone()), INVALID_REQUEST, problem));
         }
         if self.requests.len() >= MAX_IN_FLIGHT {
@@ -104,8 +107,8 @@ impl InFlight {
         self.deliver(batch, None)
     }
 
-    pub(super) fn awaits_greeting(&self) -> bool {
-        self.wanted().any(|(_, awaits)| matches!(awaits, Awaits::Greeting))
+    pub(super) fn awaits_initialize(&self) -> bool {
+        self.wanted().any(|(_, awaits)| matches!(awaits, Awaits::Initialize))
     }
 
     /// The requests whose answers the client still wants.

@@ -11,9 +11,9 @@ use crate::rpc::client::Request;
 use crate::servers::KnownServer;
 use crate::tools::Definitions;
 
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 /// A launcher may have to download the server first.
-const PATIENCE_AT_START: Duration = Duration::from_secs(120);
+const STARTUP_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub(super) struct Lookup {
     /// The id is random, so the client can neither reuse nor cancel it.
@@ -49,7 +49,7 @@ impl Connection {
     pub(super) fn age_lookup(&mut self, elapsed: Duration) {
         let Some(lookup) = &mut self.lookup else { return };
         lookup.waited = lookup.waited.saturating_add(elapsed);
-        if lookup.waited > if self.server_has_spoken { PATIENCE } else { PATIENCE_AT_START } {
+        if lookup.waited > if self.server_has_spoken { TIMEOUT } else { STARTUP_TIMEOUT } {
             self.lookup_failed("it gave no answer in time");
         }
     }

@@ -2,25 +2,25 @@
 
 mod attribution;
 mod client;
+mod decision;
 mod in_flight;
 mod lookup;
 mod prompts;
-mod question;
 mod queue;
 mod server;
 
 use std::{collections::VecDeque, fmt, mem, sync::Arc, time::Duration, vec};
 
+pub use decision::{DecisionResult, PendingDecision};
+use decision::{Outcome, Subject};
 use in_flight::{Answers, BatchId, InFlight};
 use lookup::Lookup;
 use prompts::Prompts;
-use question::{Matter, Outcome};
-pub use question::{Question, Ruling};
 use queue::Queue;
 
 use crate::caveats::Digest;
 use crate::cert::Credential;
-use crate::decider::{Decider, Known};
+use crate::decider::{ConnectionState, Decider};
 use crate::line::Line;
 use crate::recent::Recent;
 use crate::rpc::client::Message;
@@ -31,7 +31,7 @@ use crate::rpc::{self, Fault, RequestId, Revision};
 /// one client, [`Guard`](crate::Guard) is simpler.
 ///
 /// Carry out the steps in order. Work that may block on the ledger comes as [`Step::Decide`]: call
-/// [`Question::decide`], and pass the result to [`Connection::decided`], which returns more steps.
+/// [`PendingDecision::decide`], and pass the result to [`Connection::decided`], which returns more steps.
 ///
 /// The client's requests are decided one at a time, in order. To keep the server's lines in order,
 /// finish the decisions for one line before you give the connection the next.
@@ -75,7 +75,7 @@ pub enum Step {
     /// Log this message. It may quote the client or the server, so escape it for a terminal.
     Remark(String),
     /// Decide this, and pass the result to [`Connection::decided`].
-    Ask(Question),
+    Decide(PendingDecision),
 }
 
 impl Connection {
@@ -118,12 +118,12 @@ impl Connection {
     }
 
     /// Takes the result of one of this connection's own pending decisions.
-    pub fn decided(&mut self, ruling: Ruling) -> Vec<Step> {
-        self.steps.extend(ruling.remarks.into_iter().map(Step::Remark));
-        match ruling.outcome {
+    pub fn decided(&mut self, result: DecisionResult) -> Vec<Step> {
+        self.steps.extend(result.remarks.into_iter().map(Step::Remark));
+        match result.outcome {
             Outcome::Request(id, decision) => self.request_decided(id, decision),
             Outcome::List { id, batch, line } => self.deliver(batch, Some(id), line),
-            Outcome::News(line) => {
+            Outcome::Notification(line) => {
                 self.withholding = false;
                 self.steps.push(Step::ToClient(line));
             }
@@ -181,20 +181,20 @@ impl Connection {
     fn steps(&mut self) -> Vec<Step> {
         while self.queue.is_idle() && self.go_on_with_batch() {}
         if let Some((attempt, tools)) = self.queue.next() {
-            let known = Known {
-                greeting_due: self.in_flight.awaits_greeting(),
+            let known = ConnectionState {
+                initialize_pending: self.in_flight.awaits_initialize(),
                 tools,
                 is_full: self.queue.is_full(),
                 can_elicit: self.prompts.can_elicit,
-                asks_too_much: self.prompts.is_full(),
+                too_many_prompts: self.prompts.is_full(),
             };
-            self.ask(Matter::Request(attempt, known));
+            self.ask(Subject::Request(attempt, known));
         }
         mem::take(&mut self.steps)
     }
 
-    fn ask(&mut self, matter: Matter) {
-        self.steps.push(Step::Ask(Question::new(&self.decider, matter)));
+    fn ask(&mut self, subject: Subject) {
+        self.steps.push(Step::Decide(PendingDecision::new(&self.decider, subject)));
     }
 
     fn remark(&mut self, remark: impl Into<String>) {

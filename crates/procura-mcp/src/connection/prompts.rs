@@ -15,9 +15,9 @@ use crate::method;
 use crate::rpc::client::Request;
 use crate::rpc::{RequestId, reply};
 
-const PATIENCE: Duration = Duration::from_secs(10 * 60);
+const TIMEOUT: Duration = Duration::from_secs(10 * 60);
 const MAX_HELD: usize = 16;
-const MAX_INVITED: usize = 256;
+const MAX_STATELESS: usize = 256;
 
 /// How each id or `requestState` starts. The rest is random, so the server cannot know one.
 const PREFIX: &str = "procura-ask-";
@@ -32,12 +32,12 @@ const LATE: &str = "the user was asked, and gave no answer in ten minutes";
 pub(super) struct Prompts {
     /// The client's `initialize` said that it can show a form.
     pub(super) can_elicit: bool,
-    held: Vec<(Open, Attempt)>,
+    held: Vec<(OpenPrompt, Attempt)>,
     /// The open prompts of stateless calls, oldest first.
-    invited: VecDeque<Open>,
+    stateless: VecDeque<OpenPrompt>,
 }
 
-struct Open {
+struct OpenPrompt {
     token: RequestId,
     shown: Box<Waiting>,
     waited: Duration,
@@ -52,19 +52,22 @@ impl Prompts {
     pub(super) fn take_reply(&mut self, attempt: &mut Attempt) {
         let (state, answer) = attempt.take_input(PREFIX, INPUT);
         let token = state.as_ref().and_then(RequestId::from_value);
-        let place = self.invited.iter().position(|open| Some(&open.token) == token.as_ref());
-        if let Some(open) = place.and_then(|place| self.invited.remove(place)) {
+        let place = self.stateless.iter().position(|open| Some(&open.token) == token.as_ref());
+        if let Some(open) = place.and_then(|place| self.stateless.remove(place)) {
             let action = answer.as_ref().and_then(|answer| answer.get("action")?.as_str());
             attempt.answered(open.reply(action));
         }
     }
 
-    fn take(&mut self, wanted: impl Fn(&Open, &Attempt) -> bool) -> Vec<(Open, Attempt)> {
+    fn take(
+        &mut self,
+        wanted: impl Fn(&OpenPrompt, &Attempt) -> bool,
+    ) -> Vec<(OpenPrompt, Attempt)> {
         self.held.extract_if(.., |(open, attempt)| wanted(open, attempt)).collect()
     }
 }
 
-impl Open {
+impl OpenPrompt {
     fn reply(self, action: Option<&str>) -> Reply {
         match action {
             Some("accept") => Reply::Accepted(self.shown),
@@ -77,22 +80,21 @@ impl Open {
 
 impl Connection {
     pub(super) fn prompt(&mut self, id: &RequestId, attempt: Attempt, prompt: Prompt) {
-        let token =
-            RequestId::random(PREFIX);
+        let token = RequestId::random(PREFIX);
         // A form with no fields, so that one click answers it.
         let form = Object::new().with("type", "object").with("properties", Object::new());
         let params = Object::new().with("message", prompt.text).with("requestedSchema", form);
         let open =
-            Open { token: token.clone(), shown: prompt.shown.into(), waited: Duration::ZERO };
+            OpenPrompt { token: token.clone(), shown: prompt.shown.into(), waited: Duration::ZERO };
         if attempt.stateless_meta().is_none() {
             self.prompts.held.push((open, attempt));
             let request = Request::new(Some(token), method::ELICIT, params);
             return self.steps.push(Step::ToClient(request.into_line()));
         }
-        if self.prompts.invited.len() >= MAX_INVITED {
-            self.prompts.invited.pop_front();
+        if self.prompts.stateless.len() >= MAX_STATELESS {
+            self.prompts.stateless.pop_front();
         }
-        self.prompts.invited.push_back(open);
+        self.prompts.stateless.push_back(open);
         let request = Object::new().with("method", method::ELICIT).with("params", params);
         let result = Object::new()
             .with("resultType", "input_required")
@@ -122,19 +124,19 @@ impl Connection {
     }
 
     pub(super) fn age_prompts(&mut self, elapsed: Duration) {
-        let Prompts { held, invited, .. } = &mut self.prompts;
-        for open in held.iter_mut().map(|(open, _)| open).chain(invited.iter_mut()) {
+        let Prompts { held, stateless, .. } = &mut self.prompts;
+        for open in held.iter_mut().map(|(open, _)| open).chain(stateless.iter_mut()) {
             open.waited = open.waited.saturating_add(elapsed);
         }
-        invited.retain(|open| open.waited <= PATIENCE);
-        for (open, mut attempt) in self.prompts.take(|open, _| open.waited > PATIENCE) {
+        stateless.retain(|open| open.waited <= TIMEOUT);
+        for (open, mut attempt) in self.prompts.take(|open, _| open.waited > TIMEOUT) {
             self.withdraw(&open);
             attempt.answered(Reply::Missing(LATE));
             self.queue.push(attempt);
         }
     }
 
-    fn withdraw(&mut self, open: &Open) {
+    fn withdraw(&mut self, open: &OpenPrompt) {
         self.steps.push(Step::ToClient(Request::cancellation(&open.token).into_line()));
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::decider::{Attempt, Found};
+use crate::decider::{Attempt, ToolLookup};
 use crate::rpc::RequestId;
 
 const MAX_HELD: usize = 256;
@@ -11,7 +11,7 @@ const MAX_HELD_BYTES: usize = 32 << 20;
 #[derive(Default)]
 pub(super) struct Queue {
     /// Those whose turn is to come, and the tools that were looked up for each.
-    waiting: VecDeque<(Attempt, Option<Found>)>,
+    waiting: VecDeque<(Attempt, Option<ToolLookup>)>,
     deciding: bool,
     /// Those that cannot be decided until the server has said more.
     held: Vec<Attempt>,
@@ -23,7 +23,7 @@ impl Queue {
     }
 
     /// The next to decide, unless one is being decided.
-    pub(super) fn next(&mut self) -> Option<(Attempt, Option<Found>)> {
+    pub(super) fn next(&mut self) -> Option<(Attempt, Option<ToolLookup>)> {
         let next = self.waiting.pop_front_if(|_| !self.deciding)?;
         self.deciding = true;
         Some(next)
@@ -38,7 +38,7 @@ impl Queue {
     }
 
     /// Moves the held requests to the front of the queue.
-    pub(super) fn release(&mut self, tools: Option<&Found>) {
+    pub(super) fn release(&mut self, tools: Option<&ToolLookup>) {
         for attempt in self.held.drain(..).rev() {
             self.waiting.push_front((attempt, tools.cloned()));
         }

@@ -4,7 +4,7 @@
 
 use std::mem;
 
-use super::question::Matter;
+use super::decision::Subject;
 use super::{Connection, Step, attribution};
 use crate::cert::Credential;
 use crate::decider::Awaits;
@@ -33,7 +33,7 @@ impl Connection {
                     self.steps.push(Step::ToClient(text.bytes));
                 }
                 Some((holders, stream)) => {
-                    self.ask(Matter::News { line: text.bytes, holders, stream });
+                    self.ask(Subject::Notification { line: text.bytes, holders, stream });
                 }
                 None => {}
             },
@@ -47,7 +47,7 @@ impl Connection {
                     return self.remark("dropped an answer of the server's that no request awaits");
                 };
                 match self.learn_from(&answer, awaits) {
-                    Some(awaits) => self.ask(Matter::List { id, batch, line: text.bytes, awaits }),
+                    Some(awaits) => self.ask(Subject::List { id, batch, line: text.bytes, awaits }),
                     None => self.deliver(batch, Some(id), text.bytes),
                 }
             }
@@ -89,14 +89,15 @@ impl Connection {
 
     /// Notes what an answer says, and gives `awaits` back if the answer has yet to be filtered.
     fn learn_from(&mut self, answer: &Shallow<'_>, awaits: Awaits) -> Option<Awaits> {
-        let (result, greeted) = (answer.object("result"), matches!(awaits, Awaits::Greeting));
-        if greeted {
+        let (result, is_initialize) =
+            (answer.object("result"), matches!(awaits, Awaits::Initialize));
+        if is_initialize {
             self.queue.release(None);
         }
         let result = result?;
-        self.decider.learn_name(Some(&result), greeted);
+        self.decider.learn_name(Some(&result), is_initialize);
         match awaits {
-            Awaits::Greeting => self.revision.learn(result.text("protocolVersion").as_deref()),
+            Awaits::Initialize => self.revision.learn(result.text("protocolVersion").as_deref()),
             Awaits::Action(round) => self.decider.note_result(*round, &result),
             awaits => return awaits.is_list().then_some(awaits),
         }
@@ -109,7 +110,7 @@ impl Connection {
     fn addressees(&self, message: &Shallow<'_>) -> Option<(Vec<Credential>, Option<RequestId>)> {
         let (name, params) = (message.text("method"), message.object("params"));
         let param = |name| params.as_ref()?.value(name);
-        if param("taskId").is_some_and(|task| self.decider.is_stray(&task)) {
+        if param("taskId").is_some_and(|task| self.decider.owner_may_be_forgotten(&task)) {
             return None;
         }
         let task_owner =
@@ -127,7 +128,7 @@ impl Connection {
             return None;
         }
         let sole = self.decider.credential().or(self.owner.as_ref());
-        let holders = match (name.filter(|name| method::carries_news(name)), sole) {
+        let holders = match (name.filter(|name| method::may_carry_data(name)), sole) {
             (None, _) => Vec::new(),
             (Some(_), Some(credential)) => vec![credential.clone()],
             (Some(name), None) if name == method::RESOURCE_UPDATED => {

@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use super::{Attempt, Decider, Known, Prompt, Reply};
+use super::{Attempt, ConnectionState, Decider, Prompt, Reply};
 use crate::caveats::{Code, Dimension, Reason, Signer};
 use crate::gate::{Approval, Verdict, Waiting};
 
@@ -90,20 +90,20 @@ impl Decider {
     pub(super) fn prompt(
         &self,
         attempt: &Attempt,
-        known: &Known,
+        known: &ConnectionState,
         verdict: &Verdict,
     ) -> Option<Result<Prompt, &'static str>> {
         let (asker, arguments) = self.asker.as_ref().zip(verdict.waiting_arguments_hash())?;
         let (credential, audience) = (self.credential()?.id(), self.gate.audience());
         let waiting =
-            self.gate.ledger().waiting_call(&credential, audience, &attempt.form.tool, &arguments);
+            self.gate.ledger().waiting_call(&credential, audience, &attempt.parts.tool, &arguments);
         let shown = waiting.ok().flatten().filter(|it| it.wants(&asker.key.public()))?;
         let text = (asker.show)(&shown).filter(|text| text.len() <= MAX_TEXT);
         Some(Err(match (&attempt.reply, text) {
             (Some(Reply::Missing(cause)), _) => cause,
             _ if !attempt.can_elicit(known) => "this client cannot ask the user about it",
             _ if attempt.times_asked >= MAX_TIMES => "it changed each time that the user was asked",
-            _ if known.asks_too_much => "too many questions to the user are open",
+            _ if known.too_many_prompts => "too many questions to the user are open",
             (_, None) => "it is too long to show to the user in the client",
             (_, Some(text)) => {
                 return Some(Ok(Prompt { text: format!("{OPENING}\n\n{text}"), shown }));

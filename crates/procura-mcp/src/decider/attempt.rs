@@ -2,12 +2,12 @@
 
 use std::{mem, sync::Arc};
 
-use super::rights::Round;
+use super::follow_ups::Round;
 use crate::caveats::{Digest, Object, Value};
 use crate::cert::Credential;
 use crate::gate::Waiting;
 use crate::method::{self, Class};
-use crate::proof::Form;
+use crate::proof::RequestParts;
 use crate::rpc::client::Request;
 use crate::rpc::{Fault, INVALID_PARAMS, RequestId};
 use crate::tools::Definitions;
@@ -17,7 +17,7 @@ pub(crate) struct Attempt {
     /// Its params are in the fields below.
     request: Request,
     pub(super) class: Class,
-    pub(super) form: Form,
+    pub(super) parts: RequestParts,
     pub(super) arguments: Value,
     pub(super) proof: Option<Value>,
     /// The user's reply to the last prompt about this request.
@@ -40,21 +40,21 @@ pub(crate) enum Reply {
 }
 
 /// The state of the connection when it asks for a decision.
-pub(crate) struct Known {
+pub(crate) struct ConnectionState {
     /// `initialize` or `server/discover` is in flight, and its response will name the server.
-    pub(crate) greeting_due: bool,
+    pub(crate) initialize_pending: bool,
     /// The server's tools, if they were looked up for this request.
-    pub(crate) tools: Option<Found>,
+    pub(crate) tools: Option<ToolLookup>,
     /// No more requests can be held.
     pub(crate) is_full: bool,
     /// The session's client can show a form.
     pub(crate) can_elicit: bool,
     /// The limit on open prompts is reached.
-    pub(crate) asks_too_much: bool,
+    pub(crate) too_many_prompts: bool,
 }
 
 /// The server's tools, or why they could not be listed.
-pub(crate) type Found = Result<Arc<Definitions>, &'static str>;
+pub(crate) type ToolLookup = Result<Arc<Definitions>, &'static str>;
 
 pub(crate) enum Decision {
     Forward(Vec<u8>, Awaits),
@@ -74,7 +74,7 @@ pub(crate) enum Awaits {
     /// The server has not seen the request yet, so nothing that it says can answer it.
     Decision,
     Nothing,
-    Greeting,
+    Initialize,
     /// Leave only the tools that this credential could use.
     Tools(Credential),
     /// Leave only the tasks of this credential.
@@ -89,9 +89,9 @@ pub(crate) enum Awaits {
 
 impl Attempt {
     pub(crate) fn new(mut request: Request, class: Class) -> Result<Self, Fault> {
-        match Form::split(&request.method, mem::take(&mut request.params)) {
-            Ok((form, arguments, proof)) => {
-                Ok(Self { request, class, form, arguments, proof, reply: None, times_asked: 0 })
+        match RequestParts::split(&request.method, mem::take(&mut request.params)) {
+            Ok((parts, arguments, proof)) => {
+                Ok(Self { request, class, parts, arguments, proof, reply: None, times_asked: 0 })
             }
             Err(reason) => Err(Fault::new(request.id, INVALID_PARAMS, reason)),
         }
@@ -108,19 +108,19 @@ impl Attempt {
     /// The `_meta` that a request from the guard needs in order to use the same MCP revision as
     /// this one. From 2026-07-28 there is no session, and each request names its revision.
     pub(crate) fn stateless_meta(&self) -> Option<Object> {
-        let meta = self.form.steering("_meta")?;
+        let meta = self.parts.protocol_param("_meta")?;
         meta.get(method::VERSION_KEY)?;
         let keys = [method::VERSION_KEY, method::CAPABILITIES_KEY].into_iter();
         Some(keys.fold(Object::new(), |own, key| own.with(key, meta.get(key).cloned())))
     }
 
-    /// As [`Form::take_input`].
+    /// As [`RequestParts::take_input`].
     pub(crate) fn take_input(
         &mut self,
         prefix: &str,
         name: &str,
     ) -> (Option<Value>, Option<Value>) {
-        self.form.take_input(prefix, name)
+        self.parts.take_input(prefix, name)
     }
 
     pub(crate) fn answered(&mut self, reply: Reply) {
@@ -128,7 +128,7 @@ impl Attempt {
     }
 
     /// Whether the client can be asked about it. A stateless request says so itself.
-    pub(super) fn can_elicit(&self, known: &Known) -> bool {
+    pub(super) fn can_elicit(&self, known: &ConnectionState) -> bool {
         self.id().is_some()
             && self.stateless_meta().map_or(known.can_elicit, |meta| {
                 method::TAKE_INPUT.contains(&self.method())
@@ -152,7 +152,7 @@ impl Attempt {
 
     /// The line for the server, with `checked` arguments in place of its own.
     pub(super) fn into_line(mut self, checked: Option<Value>) -> Vec<u8> {
-        self.request.params = self.form.join(checked.unwrap_or(self.arguments));
+        self.request.params = self.parts.join(checked.unwrap_or(self.arguments));
         self.request.into_line()
     }
 }

@@ -10,7 +10,7 @@ impl Decider {
     /// Declares that no two holders share a server process, so equal task ids need not mean the
     /// same task.
     pub(crate) fn keep_servers_apart(&self) {
-        lock(&self.rights).servers_are_apart = true;
+        lock(&self.follow_ups).servers_are_apart = true;
     }
 
     /// The credential whose holder signed `attempt`. It may have expired, and may not allow the
@@ -21,27 +21,27 @@ impl Decider {
         Ok(presentation.credential()?)
     }
 
-    /// The valid credential whose holder signed `pass`, as a call to `tool` with these arguments.
+    /// The valid credential whose holder signed `proof`, as a call to `tool` with these arguments.
     /// Each proof can be used once.
-    pub(crate) fn bearer_of(
+    pub(crate) fn signer_of_header(
         &self,
-        pass: &str,
+        proof: &str,
         tool: &str,
         arguments: &Value,
     ) -> Result<Credential, Verdict> {
-        let pass = pass.parse::<Presentation>().map_err(|error| error.reason())?;
-        if pass.call().tool().as_str() != tool {
+        let proof = proof.parse::<Presentation>().map_err(|error| error.reason())?;
+        if proof.call().tool().as_str() != tool {
             let problem = format_args!("the header's call is not for {tool}; sign what you send");
             return Err(Reason::new(Code::Mismatch, problem).into());
         }
-        let pass = pass.with_arguments(arguments);
-        let credential = self.gate.identify(&pass)?.credential().clone();
-        lock(&self.spent).spend(pass.call(), self.gate.ledger().now())?;
+        let proof = proof.with_arguments(arguments);
+        let credential = self.gate.identify(&proof)?.credential().clone();
+        lock(&self.used_proofs).spend(proof.call(), self.gate.ledger().now())?;
         Ok(credential)
     }
 
     /// The answer to a request that is denied before it reaches a connection.
-    pub(crate) fn turn_away(
+    pub(crate) fn deny_early(
         &self,
         attempt: &Attempt,
         verdict: &Verdict,

@@ -26,7 +26,7 @@ impl Decider {
             };
             let shown = tools::is_callable(&name)
                 && chain.could_allow(&name, hash, self.profile.sketch(&name), &context);
-            let may_change = shown && self.hides_as_changing(&name, entry);
+            let may_change = shown && self.hidden_by_read_only(&name, entry);
             notices.note(&name, hash, shown);
             if may_change {
                 notices.note_changing(&name);
@@ -44,10 +44,10 @@ impl Decider {
 
     /// An answer to `tasks/list`, with only the tasks that calls under `credential` made.
     pub(crate) fn filter_tasks(&self, line: Vec<u8>, credential: &Credential) -> Vec<u8> {
-        let rights = lock(&self.rights);
+        let follow_ups = lock(&self.follow_ups);
         let filtered = self.filter(&line, "tasks", |entry| {
             let id = entry.object().and_then(|task| task.value("taskId"));
-            id.is_some_and(|id| rights.owns(credential, &id))
+            id.is_some_and(|id| follow_ups.owns(credential, &id))
         });
         filtered.unwrap_or(line)
     }

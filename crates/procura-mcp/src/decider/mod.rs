@@ -5,6 +5,7 @@ mod asking;
 mod attempt;
 #[cfg(feature = "http")]
 mod callers;
+mod follow_ups;
 mod holder;
 mod lists;
 mod notices;
@@ -12,22 +13,21 @@ mod observing;
 mod profile;
 mod read_only;
 mod requests;
-mod rights;
 mod sandboxed;
-mod spent;
+mod used_proofs;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock};
 
 pub use asking::Asker;
-pub(crate) use attempt::{Attempt, Awaits, Decision, Found, Known, Prompt, Reply};
+pub(crate) use attempt::{Attempt, Awaits, ConnectionState, Decision, Prompt, Reply, ToolLookup};
+use follow_ups::FollowUps;
 use holder::Holder;
 use notices::Notices;
 pub use profile::ServerProfile;
-use profile::Shared;
-use rights::Rights;
+use profile::SharedProfile;
 use sandboxed::Sandboxed;
-use spent::Spent;
+use used_proofs::UsedProofs;
 
 use crate::caveats::{CaveatChain, Context, Signer};
 use crate::cert::{Agent, Credential};
@@ -50,9 +50,9 @@ pub struct Decider {
     pool_name: Option<String>,
     /// Unset if the credential was given to the guard rather than issued at its start.
     origin: OnceLock<Origin>,
-    profile: Shared,
-    rights: Mutex<Rights>,
-    spent: Mutex<Spent>,
+    profile: SharedProfile,
+    follow_ups: Mutex<FollowUps>,
+    used_proofs: Mutex<UsedProofs>,
     notices: Mutex<Notices>,
 }
 
@@ -76,15 +76,17 @@ impl Decider {
     pub fn requiring_proof(gate: Gate, profile: ServerProfile) -> Self {
         let profile = Arc::new(profile);
         Self {
-            gate: gate.with_profile(Shared(profile.clone())).with_resolver(Shared(profile.clone())),
+            gate: gate
+                .with_profile(SharedProfile(profile.clone()))
+                .with_resolver(SharedProfile(profile.clone())),
             agent: None,
             asker: None,
             observes: false,
             pool_name: None,
             origin: OnceLock::new(),
-            profile: Shared(profile),
-            rights: Mutex::default(),
-            spent: Mutex::default(),
+            profile: SharedProfile(profile),
+            follow_ups: Mutex::default(),
+            used_proofs: Mutex::default(),
             notices: Mutex::default(),
         }
     }
@@ -125,7 +127,7 @@ impl Decider {
     }
 
     /// The command that drafts a profile for this server.
-    fn drafting(&self) -> &'static str {
+    fn draft_command(&self) -> &'static str {
         match self.profile.location() == PathLocation::Remote {
             true => "procura profile --url URL",
             false => "procura profile -- SERVER",
@@ -138,8 +140,8 @@ impl Decider {
 
     /// Whether `tool` has no profile entry, and must be granted by name because its sandbox has
     /// network access.
-    fn lacks_name(&self, tool: &str) -> bool {
-        self.profile.0.sandboxed.get().is_some_and(|it| !it.stands_in_for(tool, None))
+    fn needs_grant_by_name(&self, tool: &str) -> bool {
+        self.profile.0.sandboxed.get().is_some_and(|it| !it.replaces_profile_for(tool, None))
             && !self.profile.sketch(tool).is_some_and(|action| action.is_described())
     }
 
@@ -159,10 +161,10 @@ impl Decider {
     /// Chooses the profile from a result that may contain the server's name. With `last_chance`, a
     /// server that gives no name gets no built-in profile.
     pub(crate) fn learn_name(&self, result: Option<&Shallow<'_>>, last_chance: bool) {
-        if !self.profile.0.is_settled() {
+        if !self.profile.0.is_chosen() {
             let name = result.and_then(rpc::server::name_in);
             if name.is_some() || last_chance {
-                self.profile.0.settle(name.as_deref());
+                self.profile.0.choose(name.as_deref());
             }
         }
     }
@@ -180,7 +182,7 @@ impl Decider {
         chain: Option<&'a CaveatChain>,
     ) -> Denial<'a> {
         let (origin, profile, context) = (self.origin(), &self.profile, self.context());
-        let lacks_name = self.lacks_name(action);
+        let needs_grant_by_name = self.needs_grant_by_name(action);
         let is_pooled = self.gate.has_pool();
         Denial {
             action,
@@ -189,11 +191,11 @@ impl Decider {
             origin,
             is_pooled,
             pool_name: self.pool_name.as_deref(),
-            drafting: self.drafting(),
+            draft_command: self.draft_command(),
             profile,
             context,
-            lacks_name,
-            unasked: None,
+            needs_grant_by_name,
+            not_asked: None,
         }
     }
 

@@ -62,13 +62,16 @@ impl Decider {
         } else if self.origin().left_unpinned(decision.reasons()) {
             "the server did not list them when --pin-tools asked; it may show them only to clients \
              with some capability, such as sampling"
-        } else if chain.grants_tool(name) && has(Code::Undescribed) && self.lacks_name(name) {
+        } else if chain.grants_tool(name)
+            && has(Code::Undescribed)
+            && self.needs_grant_by_name(name)
+        {
             "no profile says what they do and the server has network access (name each with --tool, \
              or describe them in a --profile FILE)"
         } else if is_sketched && chain.grants_tool(name) && has(Code::Undescribed) {
             return format!(
                 "no profile says what they do (draft one with `{} > FILE`, and add --profile FILE)",
-                self.drafting()
+                self.draft_command()
             );
         } else {
             "the credential allows no call to them"
@@ -136,7 +139,11 @@ impl Notices {
             {
                 continue;
             }
-            let effect = match flag { "tool" => "grants nothing", "forbid" => "forbids nothing", _ => "makes no call wait for approval" };
+            let effect = match flag {
+                "tool" => "grants nothing",
+                "forbid" => "forbids nothing",
+                _ => "makes no call wait for approval",
+            };
             let hint = nearest(name.trim_end_matches('*'), known())
                 .map_or("check its spelling".into(), |near| format!("did you mean {near}?"));
             warnings.push(format!(

@@ -13,7 +13,7 @@ type Pair = (Box<dyn Describe>, Box<dyn Resolver>);
 /// How a guard turns its server's calls into actions.
 #[must_use]
 pub struct ServerProfile {
-    settled: OnceLock<Pair>,
+    chosen: OnceLock<Pair>,
     /// Makes the resolver, once the server has given its name.
     resolver_for: Box<dyn Fn(Option<KnownServer>) -> Box<dyn Resolver> + Send + Sync>,
     /// The server, if it was known from the start.
@@ -26,17 +26,17 @@ pub struct ServerProfile {
 impl ServerProfile {
     /// Describes calls by `profile`. `resolver` must start a relative path where the server does.
     pub fn new(profile: impl Describe + 'static, resolver: impl Resolver + 'static) -> Self {
-        Self::settled(Supplied(profile), resolver)
+        Self::chosen(CustomProfile(profile), resolver)
     }
 
     /// Describes calls by the built-in profile of `server`.
     pub fn built_in(server: KnownServer, resolver: impl Resolver + 'static) -> Self {
-        Self { known: Some(server), ..Self::settled(server.describe(), resolver) }
+        Self { known: Some(server), ..Self::chosen(server.describe(), resolver) }
     }
 
     /// Describes calls by a file, and by the built-in profile that it extends.
     pub fn from_file(file: ProfileFile, resolver: impl Resolver + 'static) -> Self {
-        Self::settled(file, resolver)
+        Self::chosen(file, resolver)
     }
 
     /// Chooses the built-in profile, if any, by the name that the server reports. Until the server
@@ -47,7 +47,7 @@ impl ServerProfile {
     ) -> Self {
         let resolver_for = Box::new(move |server| Box::new(resolver_for(server)) as _);
         Self {
-            settled: OnceLock::new(),
+            chosen: OnceLock::new(),
             resolver_for,
             known: None,
             protected: Vec::new(),
@@ -76,13 +76,13 @@ impl ServerProfile {
         self.known.into_iter().flat_map(KnownServer::tool_names)
     }
 
-    pub(super) fn is_settled(&self) -> bool {
-        self.settled.get().is_some()
+    pub(super) fn is_chosen(&self) -> bool {
+        self.chosen.get().is_some()
     }
 
     /// Only the first name counts: a server cannot change what its tools are taken to do.
-    pub(super) fn settle(&self, name: Option<&str>) {
-        self.settled.get_or_init(|| {
+    pub(super) fn choose(&self, name: Option<&str>) {
+        self.chosen.get_or_init(|| {
             let is_seen = |server: &KnownServer| {
                 !(server.works_on_files()
                     && (self.resolver_for)(None).location() == PathLocation::Remote)
@@ -97,17 +97,17 @@ impl ServerProfile {
         self.sandboxed.get().into_iter().fold(action, |action, it| it.mark(action, chain))
     }
 
-    fn settled(profile: impl Describe + 'static, resolver: impl Resolver + 'static) -> Self {
-        let settled = OnceLock::from((Box::new(profile) as _, Box::new(resolver) as _));
-        Self { settled, ..Self::by_server_name(|_| crate::gate::LiteralPaths) }
+    fn chosen(profile: impl Describe + 'static, resolver: impl Resolver + 'static) -> Self {
+        let chosen = OnceLock::from((Box::new(profile) as _, Box::new(resolver) as _));
+        Self { chosen, ..Self::by_server_name(|_| crate::gate::LiteralPaths) }
     }
 }
 
 /// A profile from the user. It says which files a tool writes. This wrapper adds which of those are
 /// configs that can start commands.
-struct Supplied<P>(P);
+struct CustomProfile<P>(P);
 
-impl<P: Describe> Describe for Supplied<P> {
+impl<P: Describe> Describe for CustomProfile<P> {
     describe_with_default_reach!();
 
     fn sketch(&self, tool: &str) -> Option<Action> {
@@ -126,14 +126,14 @@ impl<P: Describe> Describe for Supplied<P> {
         resolver: &dyn Resolver,
     ) -> Result<Action, Reason> {
         let action = self.0.describe_within(reach, tool, arguments, resolver)?;
-        servers::add_steering(action, reach, resolver)
+        servers::add_config_commands(action, reach, resolver)
     }
 }
 
 /// The gate's handle on the profile, which may be chosen only once the server has given its name.
-pub(super) struct Shared(pub(super) Arc<ServerProfile>);
+pub(super) struct SharedProfile(pub(super) Arc<ServerProfile>);
 
-impl Describe for Shared {
+impl Describe for SharedProfile {
     describe_with_default_reach!();
 
     fn describe_within(
@@ -143,7 +143,7 @@ impl Describe for Shared {
         arguments: &mut Value,
         resolver: &dyn Resolver,
     ) -> Result<Action, Reason> {
-        if let Some((profile, _)) = self.0.settled.get() {
+        if let Some((profile, _)) = self.0.chosen.get() {
             let mut reach = reach;
             reach.protected = &self.0.protected;
             let action = profile.describe_within(reach, tool, arguments, resolver)?;
@@ -159,27 +159,27 @@ impl Describe for Shared {
     }
 
     fn sketch(&self, tool: &str) -> Option<Action> {
-        let settled = self.0.settled.get();
-        let sketch = settled
+        let chosen = self.0.chosen.get();
+        let sketch = chosen
             .map_or_else(|| Some(Action::undescribed(tool)), |(profile, _)| profile.sketch(tool));
         sketch.map(|action| self.0.mark(action, None))
     }
 
     fn is_read_only(&self, tool: &str) -> Option<bool> {
-        self.0.settled.get()?.0.is_read_only(tool)
+        self.0.chosen.get()?.0.is_read_only(tool)
     }
 }
 
-impl Resolver for Shared {
+impl Resolver for SharedProfile {
     fn resolve(&self, path: &str) -> Result<AbsolutePath, String> {
-        match self.0.settled.get() {
+        match self.0.chosen.get() {
             Some((_, resolver)) => resolver.resolve(path),
             None => (self.0.resolver_for)(None).resolve(path),
         }
     }
 
     fn location(&self) -> PathLocation {
-        self.0.settled.get().map_or(PathLocation::Unknown, |(_, resolver)| resolver.location())
+        self.0.chosen.get().map_or(PathLocation::Unknown, |(_, resolver)| resolver.location())
     }
 }
 

@@ -1,7 +1,7 @@
 //! `--read-only`: allows only tools that change nothing, according to the profile or else the
 //! server's `readOnlyHint`.
 
-use super::{Attempt, Decider, Found};
+use super::{Attempt, Decider, ToolLookup};
 use crate::caveats::{Action, Code, Reason};
 use crate::gate::Describe;
 use crate::json::Json;
@@ -15,17 +15,17 @@ pub(super) const WHY_HIDDEN: &str = "the guard is --read-only, and they may chan
 
 impl Decider {
     /// Whether `--read-only` takes this entry out of `tools/list`.
-    pub(super) fn hides_as_changing(&self, name: &str, entry: Json<'_>) -> bool {
+    pub(super) fn hidden_by_read_only(&self, name: &str, entry: Json<'_>) -> bool {
         self.profile.0.read_only
             && !self.profile.is_read_only(name).unwrap_or_else(|| tools::is_marked_read_only(entry))
     }
 
     /// Whether the decision depends on the server's `readOnlyHint`. A server can change that
     /// without notice, so the tools are listed again for each such call.
-    pub(super) fn needs_servers_word(&self, attempt: &Attempt) -> bool {
+    pub(super) fn needs_read_only_hint(&self, attempt: &Attempt) -> bool {
         self.profile.0.read_only
-            && attempt.form.calls_tool()
-            && self.profile.is_read_only(attempt.form.tool.as_str()).is_none()
+            && attempt.parts.calls_tool()
+            && self.profile.is_read_only(attempt.parts.tool.as_str()).is_none()
     }
 
     /// Denies an action that may change something, if the guard is read-only.
@@ -33,7 +33,7 @@ impl Decider {
         &self,
         attempt: &Attempt,
         action: &Action,
-        tools: Option<&Found>,
+        tools: Option<&ToolLookup>,
     ) -> Result<(), Reason> {
         if !self.profile.0.read_only {
             return Ok(());
@@ -45,7 +45,7 @@ impl Decider {
                 format!("this call would write {path}; try it with no file to write")
             }
             (Some(true), _) => return Ok(()),
-            (None, _) if !attempt.form.calls_tool() => {
+            (None, _) if !attempt.parts.calls_tool() => {
                 if method::ACTIONS.contains(&name) || TASK_READS.contains(&name) {
                     return Ok(());
                 }

@@ -2,8 +2,8 @@
 
 use std::{borrow::Cow, mem};
 
-use super::rights::Round;
-use super::{Asker, Attempt, Awaits, Decider, Decision, Found, Known, observing};
+use super::follow_ups::Round;
+use super::{Asker, Attempt, Awaits, ConnectionState, Decider, Decision, ToolLookup, observing};
 use crate::caveats::{Action, CaveatChain, Code, Reason, Value};
 use crate::cert::Credential;
 use crate::gate::{Describe, Presentation, Verdict};
@@ -13,7 +13,7 @@ use crate::method::{self, Class};
 
 /// What happens to a request that is not denied.
 #[expect(clippy::large_enum_variant, reason = "the large variant is the usual one")]
-enum Passage {
+enum Permitted {
     /// With the arguments as they were checked, if they were.
     Now(Option<Value>, Awaits),
     Later {
@@ -25,23 +25,25 @@ impl Decider {
     pub(crate) fn decide(
         &self,
         mut attempt: Attempt,
-        known: &Known,
+        known: &ConnectionState,
         remarks: &mut Vec<String>,
     ) -> Decision {
-        let passage = self.free_of_charge(&attempt).and_then(|free| match free {
-            Some(awaits) => Ok(Passage::Now(None, awaits)),
+        let permitted = self.allow_uncounted(&attempt).and_then(|free| match free {
+            Some(awaits) => Ok(Permitted::Now(None, awaits)),
             None => self.action(&mut attempt, known, remarks),
         });
-        match passage {
-            Ok(Passage::Now(checked, awaits)) => {
+        match permitted {
+            Ok(Permitted::Now(checked, awaits)) => {
                 Decision::Forward(attempt.into_line(checked), awaits)
             }
-            Ok(Passage::Later { needs_tools }) => {
+            Ok(Permitted::Later { needs_tools }) => {
                 Decision::Hold { attempt: attempt.into(), needs_tools }
             }
             Err(verdict) => match self.prompt(&attempt, known, &verdict) {
                 Some(Ok(prompt)) => Decision::Prompt((attempt, prompt).into()),
-                unasked => self.deny(&attempt, &verdict, unasked.and_then(Result::err), remarks),
+                not_asked => {
+                    self.deny(&attempt, &verdict, not_asked.and_then(Result::err), remarks)
+                }
             },
         }
     }
@@ -49,7 +51,7 @@ impl Decider {
     /// Records the follow-ups that an allowed call's result makes possible: a repeat with input, or
     /// requests about a task.
     pub(crate) fn note_result(&self, round: Round, result: &Shallow<'_>) {
-        lock(&self.rights).note(round, result, self.gate.ledger().now());
+        lock(&self.follow_ups).note(round, result, self.gate.ledger().now());
     }
 
     pub(crate) fn owner_of_task(
@@ -57,24 +59,26 @@ impl Decider {
         task: &Value,
         asker: Option<&Credential>,
     ) -> Option<Credential> {
-        lock(&self.rights).owner(task, asker).cloned()
+        lock(&self.follow_ups).owner(task, asker).cloned()
     }
 
     /// Whether `task` may be any holder's, since its owner may have been forgotten.
-    pub(crate) fn is_stray(&self, task: &Value) -> bool {
-        let rights = lock(&self.rights);
-        self.agent.is_none() && rights.may_have_lost_owners() && rights.owner(task, None).is_none()
+    pub(crate) fn owner_may_be_forgotten(&self, task: &Value) -> bool {
+        let follow_ups = lock(&self.follow_ups);
+        self.agent.is_none()
+            && follow_ups.may_have_lost_owners()
+            && follow_ups.owner(task, None).is_none()
     }
 
     /// Allows a request that any valid credential may make, and that counts against no limit: a
     /// list, or a request about the caller's own tasks.
-    fn free_of_charge(&self, attempt: &Attempt) -> Result<Option<Awaits>, Verdict> {
+    fn allow_uncounted(&self, attempt: &Attempt) -> Result<Option<Awaits>, Verdict> {
         if attempt.class == Class::Action {
             return Ok(None);
         }
         let credential = self.identify(attempt)?;
         let free = match (attempt.method(), attempt.tasks()) {
-            _ if attempt.class == Class::Catalogue => true,
+            _ if attempt.class == Class::Listing => true,
             // A guard's single agent may be granted `tasks/list`, and then sees all tasks,
             // including older ones.
             (method::LIST_TASKS, _) => !self.agent_could_use(method::LIST_TASKS),
@@ -85,7 +89,7 @@ impl Decider {
             return Ok(None);
         }
         if self.agent.is_none() {
-            lock(&self.spent)
+            lock(&self.used_proofs)
                 .spend(self.presentation(attempt)?.call(), self.gate.ledger().now())?;
         }
         Ok(Some(match attempt.method() {
@@ -99,16 +103,16 @@ impl Decider {
     /// Whether `credential` started all of `tasks`. A task that was not started through this guard
     /// needs a grant of the method. Another holder's task is denied, whatever was granted.
     fn owns_all(&self, credential: &Credential, tasks: &[Value]) -> Result<bool, Reason> {
-        let rights = lock(&self.rights);
-        let owners = Vec::from_iter(tasks.iter().map(|task| rights.owner(task, Some(credential))));
+        let follow_ups = lock(&self.follow_ups);
+        let owners =
+            Vec::from_iter(tasks.iter().map(|task| follow_ups.owner(task, Some(credential))));
         if owners.iter().flatten().any(|owner| owner.id() != credential.id()) {
             let problem = "the task was started under another credential; use that one";
             return Err(Reason::new(Code::Forbidden, problem));
         }
         let are_known = owners.iter().all(Option::is_some);
-        if !are_known && self.agent.is_none() && rights.may_have_lost_owners() {
-            let problem =
-                "too many tasks were started for the guard to remember who owns this one; repeat its call";
+        if !are_known && self.agent.is_none() && follow_ups.may_have_lost_owners() {
+            let problem = "too many tasks were started for the guard to remember who owns this one; repeat its call";
             return Err(Reason::new(Code::Forbidden, problem));
         }
         Ok(are_known)
@@ -123,20 +127,20 @@ impl Decider {
     fn action(
         &self,
         attempt: &mut Attempt,
-        known: &Known,
+        known: &ConnectionState,
         remarks: &mut Vec<String>,
-    ) -> Result<Passage, Verdict> {
-        let unnamed = !self.profile.0.is_settled();
-        if unnamed && known.greeting_due {
+    ) -> Result<Permitted, Verdict> {
+        let unnamed = !self.profile.0.is_chosen();
+        if unnamed && known.initialize_pending {
             return self.hold(attempt, known, false);
         }
-        let (tool, chain) = (attempt.form.tool.as_str(), self.stated(attempt));
+        let (tool, chain) = (attempt.parts.tool.as_str(), self.stated(attempt));
         let as_tool = self.could_pass_for_tool(attempt, chain.as_deref());
         // A server can change a tool without notice, so the definition is fetched again for each
         // pinned call.
         let pinned = chain.is_some_and(|chain| chain.pins_definition(tool));
         let clash = |problem| Err(Reason::new(Code::Mismatch, problem).into());
-        let needs_tools = as_tool || pinned || self.needs_servers_word(attempt);
+        let needs_tools = as_tool || pinned || self.needs_read_only_hint(attempt);
         match &known.tools {
             // A stateless client may never send `initialize`, but every result names the server.
             None if needs_tools || unnamed && attempt.stateless_meta().is_some() => {
@@ -148,7 +152,7 @@ impl Decider {
             Some(Err(_)) if as_tool => {
                 clash("the server would not list its tools, and this may be the name of one")
             }
-            tools => self.charge(attempt, tools.as_ref(), remarks),
+            tools => self.check_with_gate(attempt, tools.as_ref(), remarks),
         }
     }
 
@@ -158,17 +162,17 @@ impl Decider {
         let allows_any = |chain: &CaveatChain| {
             chain.could_allow("", None, Some(Action::undescribed("")), &self.context())
         };
-        !(attempt.form.calls_tool()
-            || method::is_reserved(attempt.form.tool.as_str())
+        !(attempt.parts.calls_tool()
+            || method::is_reserved(attempt.parts.tool.as_str())
             || self.agent.is_some() && chain.is_some_and(allows_any))
     }
 
     fn hold(
         &self,
         attempt: &Attempt,
-        known: &Known,
+        known: &ConnectionState,
         needs_tools: bool,
-    ) -> Result<Passage, Verdict> {
+    ) -> Result<Permitted, Verdict> {
         // An unauthenticated caller must not fill the queue, or make the server list its tools.
         if self.agent.is_none() {
             self.identify(attempt)?;
@@ -177,18 +181,18 @@ impl Decider {
             let problem = "too many calls wait for the server to describe itself; try again later";
             return Err(Reason::new(Code::Unavailable, problem).into());
         }
-        Ok(Passage::Later { needs_tools })
+        Ok(Permitted::Later { needs_tools })
     }
 
     /// Has the gate decide the call and count it. The gate returns the arguments as it checked
     /// them.
-    fn charge(
+    fn check_with_gate(
         &self,
         attempt: &mut Attempt,
-        tools: Option<&Found>,
+        tools: Option<&ToolLookup>,
         remarks: &mut Vec<String>,
-    ) -> Result<Passage, Verdict> {
-        let definition = tools.and_then(|it| it.as_ref().ok()?.hash(attempt.form.tool.as_str()));
+    ) -> Result<Permitted, Verdict> {
+        let definition = tools.and_then(|it| it.as_ref().ok()?.hash(attempt.parts.tool.as_str()));
         let earlier = self.take_round(attempt);
         let repeats = earlier.as_ref().map_or(0, |earlier| earlier.repeats + 1);
         let reply = self.take_reply(attempt);
@@ -202,7 +206,7 @@ impl Decider {
                     true => attempt.arguments.clone(),
                     false => mem::take(&mut attempt.arguments),
                 };
-                self.gate.check_local(agent, &attempt.form.tool, arguments)
+                self.gate.check_local(agent, &attempt.parts.tool, arguments)
             }
             None => {
                 presentation = self.presentation(attempt)?;
@@ -215,7 +219,7 @@ impl Decider {
         if let Some(earlier) = earlier {
             check = check.continuing(earlier.continuation);
         }
-        if method::UNCHARGED.contains(&attempt.method()) {
+        if method::UNCOUNTED.contains(&attempt.method()) {
             check = check.uncounted();
         }
         if self.observes {
@@ -223,9 +227,9 @@ impl Decider {
         }
         let verdict =
             check.decide_with(|action| reply.and(self.expect_no_change(attempt, action, tools)));
-        remarks.extend(observing::remark(&attempt.form.tool, verdict.observed()));
+        remarks.extend(observing::remark(&attempt.parts.tool, verdict.observed()));
         let (allowed, right) = verdict.into_allowed_with_continuation()?;
-        let (tool, credential) = (&attempt.form.tool, allowed.credential().clone());
+        let (tool, credential) = (&attempt.parts.tool, allowed.credential().clone());
         if !allowed.action().is_described() {
             remarks.extend(lock(&self.notices).undescribed(tool, self.is_sandboxed()));
         }
@@ -235,14 +239,14 @@ impl Decider {
             (method::SUBSCRIBE, Some(uri)) => Awaits::Subscription(uri.digest(), credential),
             _ => Awaits::Action(Round::new(credential, tool.clone(), repeats, right).into()),
         };
-        Ok(Passage::Now(Some(checked), awaits))
+        Ok(Permitted::Now(Some(checked), awaits))
     }
 
     /// The earlier round that `attempt` repeats, if the server answered that with `input_required`.
     fn take_round(&self, attempt: &Attempt) -> Option<Round> {
-        let form = &attempt.form;
-        let state = form.steering("requestState").map(Value::digest);
-        if state.is_none() && form.steering("inputResponses").is_none() {
+        let parts = &attempt.parts;
+        let state = parts.protocol_param("requestState").map(Value::digest);
+        if state.is_none() && parts.protocol_param("inputResponses").is_none() {
             return None;
         }
         let (credential, arguments) = match self.credential() {
@@ -250,7 +254,7 @@ impl Decider {
             Some(credential) => {
                 let (verified, sent) =
                     (self.gate.verify(credential).ok()?, attempt.arguments.clone());
-                let judged = self.gate.judge().judge(&verified, &form.tool, sent, &self.context());
+                let judged = self.gate.judge().judge(&verified, &parts.tool, sent, &self.context());
                 (credential.id(), judged.ok()?.0.arguments().digest())
             }
             // A forged repeat must not use up the real caller's.
@@ -260,24 +264,24 @@ impl Decider {
                 (verified.credential().id(), presentation.call().arguments_hash())
             }
         };
-        let call = (credential, &form.tool, arguments);
-        lock(&self.rights).take_round(call, state, self.gate.ledger().now())
+        let call = (credential, &parts.tool, arguments);
+        lock(&self.follow_ups).take_round(call, state, self.gate.ledger().now())
     }
 
     pub(super) fn deny(
         &self,
         attempt: &Attempt,
         verdict: &Verdict,
-        unasked: Option<&'static str>,
+        not_asked: Option<&'static str>,
         remarks: &mut Vec<String>,
     ) -> Decision {
-        let (form, chain) = (&attempt.form, self.stated(attempt).filter(|_| !self.observes));
-        let mut denial = self.denial(form.tool.as_str(), verdict, chain.as_deref());
-        denial.unasked = unasked.zip(self.asker.as_ref().map(Asker::name));
+        let (parts, chain) = (&attempt.parts, self.stated(attempt).filter(|_| !self.observes));
+        let mut denial = self.denial(parts.tool.as_str(), verdict, chain.as_deref());
+        denial.not_asked = not_asked.zip(self.asker.as_ref().map(Asker::name));
         remarks.push(denial.remark());
         // A client that asked for a task accepts only a task as the result, so it gets an error.
         Decision::Deny(attempt.id().map(|id| {
-            match form.calls_tool() && form.steering("task").is_none() {
+            match parts.calls_tool() && parts.protocol_param("task").is_none() {
                 true => denial.result(id, attempt.stateless_meta().is_some()),
                 false => denial.error(id),
             }
@@ -299,7 +303,7 @@ impl Decider {
     }
 
     pub(super) fn presentation(&self, attempt: &Attempt) -> Result<Presentation, Reason> {
-        attempt.form.presented(attempt.proof.clone(), &attempt.arguments)
+        attempt.parts.presented(attempt.proof.clone(), &attempt.arguments)
     }
 
     /// The caveats that the request says it is made under. Nothing has checked them.

@@ -14,13 +14,13 @@ impl Sandboxed {
     }
 
     /// Whether the sandbox makes a profile entry for `tool` unnecessary.
-    pub(super) fn stands_in_for(&self, tool: &str, chain: Option<&CaveatChain>) -> bool {
+    pub(super) fn replaces_profile_for(&self, tool: &str, chain: Option<&CaveatChain>) -> bool {
         !self.has_network || chain.unwrap_or(&self.chain).names_tool(tool)
     }
 
     /// Marks `action` as bounded by the sandbox, if it is.
     pub(super) fn mark(&self, action: Action, chain: Option<&CaveatChain>) -> Action {
-        let is_bounded = action.is_described() || self.stands_in_for(action.tool(), chain);
+        let is_bounded = action.is_described() || self.replaces_profile_for(action.tool(), chain);
         if is_bounded { action.sandboxed() } else { action }
     }
 }

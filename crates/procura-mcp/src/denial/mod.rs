@@ -48,14 +48,14 @@ pub(crate) struct Denial<'a> {
     pub(crate) is_pooled: bool,
     pub(crate) pool_name: Option<&'a str>,
     /// The command that drafts a profile for this server.
-    pub(crate) drafting: &'static str,
+    pub(crate) draft_command: &'static str,
     pub(crate) profile: &'a dyn Describe,
     pub(crate) context: Context<'a>,
     /// The server's sandbox would bound the action, if that were granted by name.
-    pub(crate) lacks_name: bool,
+    pub(crate) needs_grant_by_name: bool,
     /// Why no approval was given in the client, and the name of the key that can give it in a
     /// terminal.
-    pub(crate) unasked: Option<(&'a str, &'a str)>,
+    pub(crate) not_asked: Option<(&'a str, &'a str)>,
 }
 
 impl Denial<'_> {
@@ -66,7 +66,7 @@ impl Denial<'_> {
         let mut result = Object::new()
             .with("content", Value::from_iter([text]))
             .with("isError", true)
-            .with("_meta", self.machine_form());
+            .with("_meta", self.json_form());
         if stateless {
             result.insert("resultType", "complete");
         }
@@ -75,20 +75,20 @@ impl Denial<'_> {
 
     pub(crate) fn error(&self, id: &RequestId) -> Vec<u8> {
         let error = Object::new().with("code", DENIED).with("message", self.words());
-        reply(id, "error", error.with("data", self.machine_form()))
+        reply(id, "error", error.with("data", self.json_form()))
     }
 
     /// What the operator is told.
     pub(crate) fn remark(&self) -> String {
-        let unasked = self.unasked.map(|(cause, _)| format!("; {cause}")).unwrap_or_default();
-        format!("{}: {}: {}{unasked}", self.verdict.outcome(), self.action, self.reasons())
+        let not_asked = self.not_asked.map(|(cause, _)| format!("; {cause}")).unwrap_or_default();
+        format!("{}: {}: {}{not_asked}", self.verdict.outcome(), self.action, self.reasons())
     }
 
     pub(crate) fn reasons(&self) -> String {
         Vec::from_iter(self.verdict.reasons().iter().map(Reason::to_string)).join("; ")
     }
 
-    fn machine_form(&self) -> Object {
+    fn json_form(&self) -> Object {
         Object::new().with(DECISION_KEY, self.verdict.to_object())
     }
 
@@ -102,7 +102,7 @@ impl Denial<'_> {
         }];
         lines.extend(reasons.iter().map(|reason| format!("- {}", reason.message())));
         lines.dedup();
-        lines.extend(self.unasked.map(|(cause, _)| format!("- {cause}")));
+        lines.extend(self.not_asked.map(|(cause, _)| format!("- {cause}")));
         if [Code::NotGranted, Code::ArgumentDenied, Code::Forbidden, Code::Undescribed].map(has)
             != [false; 4]
         {

@@ -44,10 +44,10 @@ impl Denial<'_> {
             (Code::NeedsApproval, _) => format!(
                 "Ask the user to run `procura approve --key {}` in a terminal. Then repeat this \
                  call with the same arguments; it will pass once.",
-                self.unasked.map_or("KEY", |(_, key)| key)
+                self.not_asked.map_or("KEY", |(_, key)| key)
             ),
             (Code::Undescribed, Some(Dimension::Resources | Dimension::Forbidden))
-                if self.lacks_name =>
+                if self.needs_grant_by_name =>
             {
                 format!(
                     "The server has network access, so a tool with no profile must be granted by \
@@ -60,7 +60,7 @@ impl Denial<'_> {
                 "Ask the user to describe it in a profile, for `procura guard --profile FILE`; \
                  `{}` drafts one. If it reaches no file, command or network \
                  and is safe to use, its entry is `[tool.{}]` with `harmless = true`.",
-                self.drafting,
+                self.draft_command,
                 Value::from(self.action)
             ),
             (Code::LimitReached, Some(Dimension::Rate)) if self.waiting_helps() => {

@@ -37,17 +37,17 @@
 //! number of connections and times out slow clients.
 
 mod endpoint;
-mod mirror;
-mod pass;
+mod mcp_headers;
+mod proof_header;
 mod remote;
 
 use std::sync::Arc;
 
 pub use endpoint::{Endpoint, Settings, Upstream};
-pub use pass::PROOF_HEADER;
+pub use proof_header::PROOF_HEADER;
 pub use remote::Remote;
 #[doc(hidden)]
-pub use remote::{Dialer, Wire};
+pub use remote::{Dialer, HttpConnection};
 
 const SESSION: &str = "mcp-session-id";
 const VERSION: &str = "mcp-protocol-version";

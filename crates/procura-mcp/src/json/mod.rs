@@ -98,8 +98,8 @@ impl<'a> Shallow<'a> {
             parts.iter().for_each(|part| changed.extend(*part));
             copied = place.end;
         };
-        let twins = self.members.iter().filter(|(each, _)| each.eq_ignore_ascii_case(name));
-        twins.for_each(|(_, place)| splice(place.clone(), &[json]));
+        let lookalikes = self.members.iter().filter(|(each, _)| each.eq_ignore_ascii_case(name));
+        lookalikes.for_each(|(_, place)| splice(place.clone(), &[json]));
         if self.get_or_null(name).is_none() {
             let end = self.text.trim_ascii_end().len().saturating_sub(1);
             let comma = if self.members.is_empty() { "" } else { "," };
@@ -110,9 +110,9 @@ impl<'a> Shallow<'a> {
     }
 
     /// Each member that [some reader](reads_as) could take for `name`.
-    pub(crate) fn twins(&self, name: &str) -> impl Iterator<Item = Json<'a>> {
-        let twins = self.members.iter().filter(move |(each, _)| reads_as(each, name));
-        twins.filter_map(|(_, place)| self.text.get(place.clone()).map(Json))
+    pub(crate) fn lookalikes(&self, name: &str) -> impl Iterator<Item = Json<'a>> {
+        let lookalikes = self.members.iter().filter(move |(each, _)| reads_as(each, name));
+        lookalikes.filter_map(|(_, place)| self.text.get(place.clone()).map(Json))
     }
 
     /// The object's text with what `change` makes of each member, if it makes anything of any.

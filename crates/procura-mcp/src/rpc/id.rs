@@ -63,7 +63,7 @@ impl fmt::Display for RequestId {
 
 impl<T> ById<T> {
     /// The entries whose ids are `id` or its lookalikes, if it reads as a number.
-    pub(crate) fn twins(&self, id: &RequestId) -> impl Iterator<Item = (&RequestId, &T)> {
+    pub(crate) fn lookalikes(&self, id: &RequestId) -> impl Iterator<Item = (&RequestId, &T)> {
         let number = id.number;
         let from_first = self.0.range(RequestId { number, json: String::new() }..);
         from_first.take_while(move |(each, _)| number.is_some() && each.number == number)
@@ -71,7 +71,7 @@ impl<T> ById<T> {
 
     /// The id of the request that `id` refers to.
     pub(crate) fn meant_by(&self, id: &RequestId) -> Option<RequestId> {
-        let entry = self.0.get_key_value(id).or_else(|| self.twins(id).next());
+        let entry = self.0.get_key_value(id).or_else(|| self.lookalikes(id).next());
         entry.map(|(id, _)| id.clone())
     }
 }

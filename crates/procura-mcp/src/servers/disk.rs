@@ -35,7 +35,7 @@ pub(super) enum Content {
     Withheld,
     /// It was not opened, because it is a symlink, has a second hard link, is not a regular file or
     /// is too long.
-    Odd,
+    Irregular,
 }
 
 /// What a walk does after an entry.
@@ -120,7 +120,7 @@ impl Disk<'_> {
             return Ok(Content::Withheld);
         } else if !named.is_file() || named.nlink() > 1 || named.len() > limit {
             // A file's other hard links cannot be found, and one may be among Procura's own files.
-            return Ok(Content::Odd);
+            return Ok(Content::Irregular);
         }
         let flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
         let file = File::from(rustix::fs::open(path, flags, Mode::empty())?);
@@ -143,7 +143,7 @@ impl Disk<'_> {
         }
         let mut bytes = Vec::new();
         file.take(limit + 1).read_to_end(&mut bytes)?;
-        Ok(if bytes.len() as u64 > limit { Content::Odd } else { Content::Bytes(bytes) })
+        Ok(if bytes.len() as u64 > limit { Content::Irregular } else { Content::Bytes(bytes) })
     }
 }
 

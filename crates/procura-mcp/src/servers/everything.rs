@@ -23,19 +23,19 @@ pub(super) const TOOLS: &[Tool] = &[
     tool("get-tiny-image", &[]),
     tool("trigger-long-running-operation", &[]).with("duration steps"),
     // The whole environment, with any token in it.
-    tool("get-env", &[]).private(),
-    tool(GZIP, &[]).optional(&[("data", Text, &[Net])]).with("name outputType").acting(),
-    tool("toggle-simulated-logging", &[]).acting().harmless(),
-    tool("toggle-subscriber-updates", &[]).acting().harmless(),
-    tool("simulate-research-query", &[]).with("topic ambiguous").acting().harmless(),
+    tool("get-env", &[]).sensitive(),
+    tool(GZIP, &[]).optional(&[("data", Text, &[Net])]).with("name outputType").mutating(),
+    tool("toggle-simulated-logging", &[]).mutating().harmless(),
+    tool("toggle-subscriber-updates", &[]).mutating().harmless(),
+    tool("simulate-research-query", &[]).with("topic ambiguous").mutating().harmless(),
     // These have the client ask its user, spend on its model, or open a page.
-    tool("trigger-elicitation-request", &[]).acting(),
-    tool("trigger-elicitation-request-async", &[]).acting(),
-    tool("trigger-sampling-request", &[]).with("prompt maxTokens").acting(),
-    tool("trigger-sampling-request-async", &[]).with("prompt maxTokens").acting(),
+    tool("trigger-elicitation-request", &[]).mutating(),
+    tool("trigger-elicitation-request-async", &[]).mutating(),
+    tool("trigger-sampling-request", &[]).with("prompt maxTokens").mutating(),
+    tool("trigger-sampling-request-async", &[]).with("prompt maxTokens").mutating(),
     tool("trigger-url-elicitation", &[("url", Text, &[Net])])
         .with("message elicitationId errorPath")
-        .acting(),
+        .mutating(),
 ];
 
 pub(super) fn describe(

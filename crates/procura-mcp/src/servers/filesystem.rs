@@ -3,8 +3,8 @@
 //! It is sent absolute paths with no link in them, so its own search for a path, through its
 //! folders, the client's roots, `~` and NFC forms, has nothing left to decide.
 
+use super::config_writes;
 use super::disk::Disk;
-use super::steering;
 use super::table::Fact::{Read, ReadTree, Write, WriteTree};
 use super::table::Type::{Flag, List, Number, Text};
 use super::table::{self, Argument, Tool, tool};
@@ -52,5 +52,5 @@ pub(super) fn describe(
         "create_directory" => Some(""),
         _ => None,
     };
-    steering::add_commands(action, text, disk)
+    config_writes::add_commands(action, text, disk)
 }

@@ -6,7 +6,7 @@
 
 /// Keys that name a program, that have git fetch missing objects (through yet more programs), or
 /// that have it read another file, such as more config.
-const REACHING_OUT: [&str; 14] = [
+const UNSAFE_KEYS: [&str; 14] = [
     "attributesfile",
     "clean",
     "command",
@@ -84,7 +84,7 @@ impl Config {
             "worktree" => &mut self.worktrees,
             "hookspath" => &mut self.hook_folders,
             "fsmonitor" if matches!(plain_value(rest), Some("true" | "false")) => return,
-            key => return self.is_program |= REACHING_OUT.contains(&key),
+            key => return self.is_program |= UNSAFE_KEYS.contains(&key),
         };
         self.is_program |= plain_value(rest).is_none() || paths.len() >= MAX_PATHS;
         // A guess at a working tree would have the call ask for a folder that it does not need.

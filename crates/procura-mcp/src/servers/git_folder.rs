@@ -9,18 +9,18 @@ use super::disk::{Disk, Step, has, identity};
 /// The folders that git keeps in a git folder. No working tree in one of them is ordinary.
 const GITS_OWN: [&str; 8] =
     ["hooks", "info", "logs", "modules", "objects", "refs", "reftable", "worktrees"];
-const MAX_STRAYS: usize = 16;
+const MAX_IRREGULAR: usize = 16;
 
 /// What a search of a git folder, or of a store of objects, has found.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct Scan {
     /// Links, FIFOs, devices and nested `.git`s; or the folder itself, if not all of it was seen.
-    pub(super) strays: Vec<PathBuf>,
+    pub(super) irregular_files: Vec<PathBuf>,
     /// The git folders of its submodules.
     pub(super) modules: Vec<PathBuf>,
 }
 
-impl Survey {
+impl Scan {
     pub(super) fn of(folder: &Path, disk: Disk<'_>) -> Self {
         let mut found = Self::default();
         // A hook is a command however it is installed, and the other two are filters' stores.
@@ -43,12 +43,16 @@ impl Survey {
             let is_plain = kind.is_file() || kind.is_dir() || kind.is_socket();
             if !is_plain || path.file_name().and_then(|name| name.to_str()).is_some_and(is_dot_git)
             {
-                found.strays.push(path.into());
-                return if found.strays.len() < MAX_STRAYS { Step::Skip } else { Step::Stop };
+                found.irregular_files.push(path.into());
+                return if found.irregular_files.len() < MAX_IRREGULAR {
+                    Step::Skip
+                } else {
+                    Step::Stop
+                };
             }
             Step::Enter
         });
-        found.strays.extend((!is_whole).then(|| folder.into()));
+        found.irregular_files.extend((!is_whole).then(|| folder.into()));
         found
     }
 }

@@ -10,15 +10,15 @@ use crate::gate::Resolver;
 use crate::gate::caveats::{Action, Code, Reason, Value};
 
 pub(super) const TOOLS: &[Tool] = &[
-    tool("read_graph", &[]).private(),
-    tool("search_nodes", &[]).with("query").private(),
-    tool("open_nodes", &[]).with("names").private(),
-    tool("create_entities", &[]).with("entities").acting(),
-    tool("create_relations", &[]).with("relations").acting(),
-    tool("add_observations", &[]).with("observations").acting(),
-    tool("delete_entities", &[]).with("entityNames").acting(),
-    tool("delete_observations", &[]).with("deletions").acting(),
-    tool("delete_relations", &[]).with("relations").acting(),
+    tool("read_graph", &[]).sensitive(),
+    tool("search_nodes", &[]).with("query").sensitive(),
+    tool("open_nodes", &[]).with("names").sensitive(),
+    tool("create_entities", &[]).with("entities").mutating(),
+    tool("create_relations", &[]).with("relations").mutating(),
+    tool("add_observations", &[]).with("observations").mutating(),
+    tool("delete_entities", &[]).with("entityNames").mutating(),
+    tool("delete_observations", &[]).with("deletions").mutating(),
+    tool("delete_relations", &[]).with("relations").mutating(),
 ];
 
 pub(super) fn describe(

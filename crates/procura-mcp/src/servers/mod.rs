@@ -2,8 +2,11 @@
 
 mod client_configs;
 mod client_keys;
+mod config_targets;
+mod config_writes;
 mod disk;
 mod everything;
+mod existing_configs;
 mod fetch;
 mod filesystem;
 mod git;
@@ -11,20 +14,17 @@ mod git_config;
 mod git_folder;
 mod git_index;
 mod launch;
-mod leads;
 mod memory;
 mod playwright;
-mod present_configs;
 mod profile_file;
 mod repository;
-mod steering;
 mod table;
 mod time;
 
 use std::{fmt, path::PathBuf, str::FromStr};
 
 use self::disk::Disk;
-pub use self::present_configs::ungranted_configs;
+pub use self::existing_configs::ungranted_configs;
 pub use self::profile_file::ProfileFile;
 use self::table::Tool;
 use crate::gate::caveats::{Action, Escaped, Reason, Value};
@@ -110,7 +110,7 @@ impl KnownServer {
     /// params. A tool that the profile does not know is undescribed, and such an argument is
     /// taken out.
     pub fn describe(self) -> Box<dyn Describe> {
-        Box::new(Facts(self))
+        Box::new(BuiltInProfile(self))
     }
 
     /// Where a model's relative paths start, if `command` names such a folder.
@@ -204,9 +204,9 @@ impl KnownServer {
 }
 
 /// A built-in profile, as a gate takes it.
-struct Facts(KnownServer);
+struct BuiltInProfile(KnownServer);
 
-impl Describe for Facts {
+impl Describe for BuiltInProfile {
     describe_with_default_reach!();
 
     fn describe_within(
@@ -235,7 +235,7 @@ impl Describe for Facts {
 
 /// For an action from a custom profile: adds a command for each write to a config of git or of a
 /// client.
-pub(crate) fn add_steering(
+pub(crate) fn add_config_commands(
     action: Action,
     reach: Reach<'_>,
     resolver: &dyn Resolver,
@@ -244,7 +244,7 @@ pub(crate) fn add_steering(
     if KnownServer::Git.tool_names().any(|name| name == action.tool()) {
         return Ok(action);
     }
-    steering::add_commands(action, None, Disk { reach, resolver })
+    config_writes::add_commands(action, None, Disk { reach, resolver })
 }
 
 impl FromStr for KnownServer {

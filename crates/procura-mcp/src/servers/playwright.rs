@@ -6,8 +6,8 @@
 //! Files that the server names itself go to its output folder. They are not facts here, since the
 //! caller cannot choose the path.
 
+use super::config_writes;
 use super::disk::Disk;
-use super::steering;
 use super::table::Fact::{Net, Read, ReadTree, Write};
 use super::table::Type::{List, Text};
 use super::table::{self, Argument, Tool, tool};
@@ -26,16 +26,16 @@ const fn looks(name: &'static str, arguments: &'static str) -> Tool {
 
 /// It can give cookies, tokens or passwords.
 const fn reveals(name: &'static str, arguments: &'static str) -> Tool {
-    tool(name, &[]).with(arguments).private()
+    tool(name, &[]).with(arguments).sensitive()
 }
 
 /// It changes the browser or acts in a page, which may then go anywhere and send anything.
 const fn acts(name: &'static str, arguments: &'static str) -> Tool {
-    tool(name, &[]).with(arguments).acting()
+    tool(name, &[]).with(arguments).mutating()
 }
 
 pub(super) const TOOLS: &[Tool] = &[
-    tool("browser_navigate", URL).acting(),
+    tool("browser_navigate", URL).mutating(),
     acts("browser_tabs", "action index isolatedContext").optional(URL),
     looks("browser_snapshot", "target depth boxes").optional(SAVED),
     looks("browser_find", "text regex maxResults").optional(SAVED),
@@ -98,7 +98,7 @@ pub(super) const TOOLS: &[Tool] = &[
     acts("browser_sessionstorage_delete", "key"),
     acts("browser_sessionstorage_clear", ""),
     acts("browser_storage_state", "").optional(SAVED),
-    tool("browser_set_storage_state", &[("filename", Text, &[Read])]).acting(),
+    tool("browser_set_storage_state", &[("filename", Text, &[Read])]).mutating(),
     // --caps devtools. The server marks most as read-only, but they record, start a program, or put
     // styles into the page.
     acts("browser_resume", "step location"),
@@ -126,7 +126,11 @@ pub(super) fn describe(
     {
         url.insert_str(0, missing_scheme(url));
     }
-    steering::add_commands(table::describe_leniently(TOOLS, name, arguments, disk)?, None, disk)
+    config_writes::add_commands(
+        table::describe_leniently(TOOLS, name, arguments, disk)?,
+        None,
+        disk,
+    )
 }
 
 /// Whether the call does more than reach its file or URL, so that a grant of that is not enough.

@@ -56,7 +56,7 @@ impl Describe for ProfileFile {
         resolver: &dyn Resolver,
     ) -> Result<Action, Reason> {
         let own = self.own.describe(tool, arguments, resolver)?;
-        let own = super::add_steering(own, reach, resolver)?;
+        let own = super::add_config_commands(own, reach, resolver)?;
         let Some(base) = self.base_for(tool) else { return Ok(own) };
         base.describe_with(own, arguments, Disk { reach, resolver })
     }

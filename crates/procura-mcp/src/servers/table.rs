@@ -135,13 +135,13 @@ impl Tool {
 
     /// The tool changes nothing, but returns data that a grant such as `--read` should not give,
     /// like cookies.
-    pub(super) const fn private(self) -> Self {
+    pub(super) const fn sensitive(self) -> Self {
         Self { harmless: false, ..self }
     }
 
     /// It changes something, and is not harmless.
-    pub(super) const fn acting(self) -> Self {
-        Self { acts: true, ..self.private() }
+    pub(super) const fn mutating(self) -> Self {
+        Self { acts: true, ..self.sensitive() }
     }
 
     pub(super) fn is_read_only(&self) -> bool {

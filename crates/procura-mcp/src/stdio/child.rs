@@ -47,13 +47,13 @@ impl Server {
         self.child.try_wait().ok().flatten()
     }
 
-    /// Sends the group SIGTERM, and SIGKILL if it is still there after `grace` or once `hurried`.
-    pub(super) fn end(&mut self, grace: Duration, mut hurried: impl FnMut() -> bool) {
+    /// Sends the group SIGTERM, and SIGKILL if it is still there after `grace` or once `cut_short`.
+    pub(super) fn end(&mut self, grace: Duration, mut cut_short: impl FnMut() -> bool) {
         let group = Pid::from_child(&self.child);
         let mut is_gone = || self.status().is_some() && test_kill_process_group(group).is_err();
         // These fail only if nothing is left to end.
         let _ = kill_process_group(group, Signal::TERM);
-        wait_until(grace, || is_gone() || hurried());
+        wait_until(grace, || is_gone() || cut_short());
         if !is_gone() {
             let _ = kill_process_group(group, Signal::KILL);
         }

@@ -1,11 +1,11 @@
 //! Running a [`Relay`] between this process's standard streams and a server that it starts.
 
 mod child;
-mod hub;
+mod dispatcher;
 mod lines;
-mod link;
-mod outlet;
-mod survey;
+mod list_tools;
+mod server_io;
+mod write_queue;
 
 use std::fs::File;
 use std::os::fd::AsFd;
@@ -22,17 +22,17 @@ use signal_hook::iterator::Signals;
 use crate::lock;
 use crate::relay::Relay;
 pub(crate) use child::wait_until;
-use hub::{Event, Hub, Reader, state_of};
+use dispatcher::{Dispatcher, Event, Reader, poll_state};
 use lines::{CLIENT_LIMIT, lines};
-pub(crate) use link::Link;
-pub(crate) use outlet::Outlet;
-pub use survey::{definitions, tools};
+pub use list_tools::{definitions, tools};
+pub(crate) use server_io::ServerIo;
+pub(crate) use write_queue::WriteQueue;
 #[cfg(feature = "http")]
 pub(crate) use {
-    hub::tell,
+    dispatcher::log_remark,
     lines::SERVER_LIMIT,
-    link::{Running, Said},
-    survey::{survey, tools_of},
+    list_tools::{list_tools, tools_of},
+    server_io::{Running, ServerLine},
 };
 
 /// How long the server has to end by itself, once its input has ended.
@@ -58,13 +58,13 @@ pub fn run(
     server: &mut Command,
     remark: impl Fn(&str) + Send + Sync + 'static,
 ) -> io::Result<Option<ExitStatus>> {
-    run_boxed(Box::new(relay), || Link::start(server), Box::new(remark))
+    run_boxed(Box::new(relay), || ServerIo::start(server), Box::new(remark))
 }
 
 /// `start` is called after the signal handlers are installed.
 pub(crate) fn run_boxed(
     relay: Box<dyn Relay>,
-    start: impl FnOnce() -> io::Result<Link>,
+    start: impl FnOnce() -> io::Result<ServerIo>,
     remark: Box<dyn Fn(&str) + Send + Sync>,
 ) -> io::Result<Option<ExitStatus>> {
     let (mut signals, mut count) = (Signals::new([SIGTERM, SIGINT, SIGHUP])?, 0);
@@ -74,51 +74,51 @@ pub(crate) fn run_boxed(
     };
     // The standard handle would search each line for its end.
     let stdout = File::from(io::stdout().as_fd().try_clone_to_owned()?);
-    let Link { mut server, input, output } = start()?;
-    let hub = Arc::new(Hub {
+    let ServerIo { mut server, input, output } = start()?;
+    let dispatcher = Arc::new(Dispatcher {
         relay: Mutex::new(relay),
         stepped: Condvar::new(),
         client_waits: false.into(),
-        to_client: Outlet::new(stdout),
-        to_server: Outlet::new(input),
+        to_client: WriteQueue::new(stdout),
+        to_server: WriteQueue::new(input),
         remark,
     });
-    hub.take(Event::ServerStarted, Reader::Neither);
-    let client_writer = spawn(&hub, |hub| hub.to_client.serve())?;
-    spawn(&hub, |hub| hub.to_server.serve())?;
-    let client_reader = spawn(&hub, |hub| {
+    dispatcher.take(Event::ServerStarted, Reader::Neither);
+    let client_writer = spawn(&dispatcher, |dispatcher| dispatcher.to_client.serve())?;
+    spawn(&dispatcher, |dispatcher| dispatcher.to_server.serve())?;
+    let client_reader = spawn(&dispatcher, |dispatcher| {
         let lines = lines(io::stdin(), CLIENT_LIMIT);
-        lines.for_each(|line| hub.take(Event::ClientSent(line), Reader::Client));
+        lines.for_each(|line| dispatcher.take(Event::ClientSent(line), Reader::Client));
     })?;
-    let server_reader = spawn(&hub, |hub| {
-        output.for_each(|(line, _)| hub.take(Event::ServerSent(line), Reader::Server));
+    let server_reader = spawn(&dispatcher, |dispatcher| {
+        output.for_each(|(line, _)| dispatcher.take(Event::ServerSent(line), Reader::Server));
     })?;
 
     let (mut ending, mut tick) = (None::<Instant>, Instant::now());
     while server.status().is_none() && signalled() == 0 {
         let elapsed = mem::replace(&mut tick, Instant::now()).elapsed();
-        hub.take(Event::TimePassed(elapsed), Reader::Neither);
-        let (mute, gone) = (server_reader.is_finished(), client_is_gone());
-        if !mute && !gone && !client_reader.is_finished() {
+        dispatcher.take(Event::TimePassed(elapsed), Reader::Neither);
+        let (output_closed, gone) = (server_reader.is_finished(), client_is_gone());
+        if !output_closed && !gone && !client_reader.is_finished() {
             thread::park_timeout(TICK);
             continue;
         }
-        let relay = lock(&hub.relay);
+        let relay = lock(&dispatcher.relay);
         let keeps_waiting =
-            mute && !gone && (relay.awaits_answers() || !client_reader.is_finished());
-        if mute || gone || !relay.holds_requests() {
-            hub.to_server.close();
+            output_closed && !gone && (relay.awaits_answers() || !client_reader.is_finished());
+        if output_closed || gone || !relay.holds_requests() {
+            dispatcher.to_server.close();
         }
         drop(relay);
-        let patience = if keeps_waiting { AFTER_OUTPUT } else { AFTER_INPUT };
-        if ending.get_or_insert_with(Instant::now).elapsed() > patience {
+        let timeout = if keeps_waiting { AFTER_OUTPUT } else { AFTER_INPUT };
+        if ending.get_or_insert_with(Instant::now).elapsed() > timeout {
             break;
         }
         thread::sleep(Duration::from_millis(5));
     }
     let status = server.status();
     if signalled() > 0 {
-        hub.to_server.close();
+        dispatcher.to_server.close();
         server.end(AFTER_SIGNAL, &mut || signalled() > 1);
     }
     drop(server);
@@ -126,17 +126,20 @@ pub(crate) fn run_boxed(
     // The server's last output may still be in its pipe, or waiting for the client to read it.
     let mut abandoned = || signalled() > 0 || client_is_gone();
     wait_until(AFTER_INPUT, || server_reader.is_finished() || abandoned());
-    hub.take(Event::ServerEnded, Reader::Neither);
-    hub.to_client.close();
+    dispatcher.take(Event::ServerEnded, Reader::Neither);
+    dispatcher.to_client.close();
     wait_until(AFTER_INPUT, || client_writer.is_finished() || abandoned());
     Ok(status)
 }
 
 /// Starts a thread that wakes this one when it ends.
-fn spawn(hub: &Arc<Hub>, work: impl FnOnce(&Hub) + Send + 'static) -> io::Result<JoinHandle<()>> {
-    let (hub, main) = (hub.clone(), thread::current());
+fn spawn(
+    dispatcher: &Arc<Dispatcher>,
+    work: impl FnOnce(&Dispatcher) + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    let (dispatcher, main) = (dispatcher.clone(), thread::current());
     thread::Builder::new().spawn(move || {
-        work(&hub);
+        work(&dispatcher);
         main.unpark();
     })
 }
@@ -144,5 +147,5 @@ fn spawn(hub: &Arc<Hub>, work: impl FnOnce(&Hub) + Send + 'static) -> io::Result
 /// Whether the client has closed its end of stdout. The thread that reads stdin may be blocked on
 /// the server, and so never see the end of the input.
 fn client_is_gone() -> bool {
-    state_of(io::stdout()).intersects(PollFlags::ERR | PollFlags::HUP)
+    poll_state(io::stdout()).intersects(PollFlags::ERR | PollFlags::HUP)
 }

@@ -171,7 +171,7 @@ fn a_question_that_nobody_answers_ends_after_ten_minutes() {
     let connection = it.rig.guard.connection().unwrap();
     assert!(connection.time_passed(Duration::from_secs(600)).is_empty());
     let steps = <[Step; 2]>::try_from(connection.time_passed(Duration::from_secs(1))).unwrap();
-    let [Step::ToClient(withdrawal), Step::Ask(again)] = steps else { panic!("{steps:?}") };
+    let [Step::ToClient(withdrawal), Step::Decide(again)] = steps else { panic!("{steps:?}") };
     assert!(String::from_utf8(withdrawal).unwrap().contains(question["id"].as_str().unwrap()));
     let Some(Step::Answer { line, .. }) = connection.decided(again.decide()).pop() else {
         panic!()

@@ -6,7 +6,7 @@ use procura_mcp::caveats::{Digest, SecretKey, Terms, Timestamp};
 use procura_mcp::cert::Agent;
 use procura_mcp::gate::{Gate, LedgerHandle};
 use procura_mcp::trust::{Pin, TrustStore};
-use procura_mcp::{Connection, Decider, Question, Step};
+use procura_mcp::{Connection, Decider, PendingDecision, Step};
 use serde_json::{Value, json};
 
 use crate::rig::{call, cancel, profile, reader, request};
@@ -24,15 +24,15 @@ fn send(connection: &mut Connection, message: Value) -> Vec<Step> {
 }
 
 #[track_caller]
-fn question(mut steps: Vec<Step>) -> Question {
-    let Some(Step::Ask(question)) = steps.pop() else { panic!("no question: {steps:?}") };
+fn question(mut steps: Vec<Step>) -> PendingDecision {
+    let Some(Step::Decide(question)) = steps.pop() else { panic!("no question: {steps:?}") };
     question
 }
 
 /// Where the lines go once every question is decided, and which requests each answers.
 fn finish(connection: &mut Connection, steps: Vec<Step>) -> Vec<String> {
     let describe = |step| match step {
-        Step::Ask(question) => {
+        Step::Decide(question) => {
             let steps = connection.decided(question.decide());
             finish(connection, steps)
         }

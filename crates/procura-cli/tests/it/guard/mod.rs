@@ -2,6 +2,7 @@
 
 mod asking;
 mod client;
+mod config_writes;
 mod http;
 #[cfg(target_os = "linux")]
 mod launchers;
@@ -13,7 +14,6 @@ mod repositories;
 mod restarts;
 #[cfg(target_os = "linux")]
 mod sandboxed;
-mod steering;
 
 use serde_json::{Value, json};
 

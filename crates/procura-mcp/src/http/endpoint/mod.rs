@@ -2,16 +2,16 @@
 
 mod alias;
 mod callers;
-mod door;
-mod lane;
-mod lanes;
-mod posted;
+mod post_body;
 mod refusal;
 mod reply;
 mod requests;
+mod session;
+mod sessions;
 mod settings;
 mod streams;
 mod upstream;
+mod validation;
 
 use std::net::{TcpListener, ToSocketAddrs};
 use std::sync::Arc;
@@ -27,13 +27,13 @@ use tokio::task::spawn_blocking;
 use super::Remark;
 use crate::decider::Decider;
 use crate::stdio;
-use lanes::Lanes;
 use refusal::Refusal;
+use sessions::Sessions;
 pub use settings::Settings;
 pub use upstream::Upstream;
 
 /// The memory budget, in bytes, for all large request bodies that are not decided yet.
-const BODIES: usize = 128 << 20;
+const BODY_BUDGET: usize = 128 << 20;
 
 /// Serves Streamable HTTP at `/mcp`, and lets through only what a [`Decider`] allows.
 ///
@@ -42,7 +42,7 @@ const BODIES: usize = 128 << 20;
 /// example.
 #[derive(Clone)]
 pub struct Endpoint {
-    lanes: Arc<Lanes>,
+    sessions: Arc<Sessions>,
     bodies: Arc<Semaphore>,
 }
 
@@ -56,13 +56,13 @@ impl Endpoint {
         settings: Settings,
         remark: impl Fn(&str) + Send + Sync + 'static,
     ) -> io::Result<Self> {
-        let remark: Remark = Arc::new(move |text| stdio::tell(&remark, text));
+        let remark: Remark = Arc::new(move |text| stdio::log_remark(&remark, text));
         if upstream.is_command() {
             decider.keep_servers_apart();
         }
         decider.announce().iter().for_each(|text| remark(text));
-        let lanes = Lanes::start(Arc::new(decider), upstream, settings, remark)?;
-        Ok(Self { lanes, bodies: Arc::new(Semaphore::new(BODIES)) })
+        let sessions = Sessions::start(Arc::new(decider), upstream, settings, remark)?;
+        Ok(Self { sessions, bodies: Arc::new(Semaphore::new(BODY_BUDGET)) })
     }
 
     /// Binds a listener to `address`. The listener is non-blocking, as Tokio requires.
@@ -75,12 +75,12 @@ impl Endpoint {
     pub fn bind(&self, address: impl ToSocketAddrs) -> io::Result<TcpListener> {
         let addresses = Vec::from_iter(address.to_socket_addrs()?);
         let is_exposed = addresses.iter().any(|it| !it.ip().to_canonical().is_loopback());
-        if is_exposed && !self.lanes.requires_proof() {
+        if is_exposed && !self.sessions.requires_proof() {
             let problem = "anyone who can connect could use the guard's credential; give a \
                            loopback address such as 127.0.0.1, or --require-proof";
             return Err(io::Error::new(io::ErrorKind::PermissionDenied, problem));
         }
-        self.lanes.settings.raise_file_limit();
+        self.sessions.settings.raise_file_limit();
         let listener = TcpListener::bind(addresses.as_slice())?;
         listener.set_nonblocking(true)?;
         Ok(listener)
@@ -88,7 +88,7 @@ impl Endpoint {
 
     /// The limit on concurrent connections that the HTTP server should apply.
     pub fn max_connections(&self) -> usize {
-        self.lanes.settings.max_connections()
+        self.sessions.settings.max_connections()
     }
 
     /// The router to serve. It answers `/mcp`, and gives 404 for any other path. It needs a Tokio
@@ -103,21 +103,25 @@ impl Endpoint {
     /// Shuts down: fails the requests in flight, ends every session and its server, and refuses new
     /// sessions.
     pub async fn close(&self) {
-        let lanes = self.lanes.clone();
-        let _ = spawn_blocking(move || lanes.close()).await;
+        let sessions = self.sessions.clone();
+        let _ = spawn_blocking(move || sessions.close()).await;
     }
 
     async fn respond(&self, head: Parts, body: Body) -> Result<Response, Refusal> {
-        let lanes = self.lanes.clone();
-        door::check(&head, &lanes.settings)?;
+        let sessions = self.sessions.clone();
+        validation::check(&head, &sessions.settings)?;
         let reply = match head.method {
-            Method::OPTIONS => return Ok(door::preflight(&head.headers)),
+            Method::OPTIONS => return Ok(validation::preflight(&head.headers)),
             Method::POST => {
-                let (body, room) = door::read_body(&head.headers, body, &self.bodies).await?;
-                spawn_blocking(move || (requests::post(&lanes, &head.headers, body), room).0).await
+                let (body, budget) =
+                    validation::read_body(&head.headers, body, &self.bodies).await?;
+                spawn_blocking(move || (requests::post(&sessions, &head.headers, body), budget).0)
+                    .await
             }
-            Method::GET => spawn_blocking(move || requests::get(&lanes, &head.headers)).await,
-            Method::DELETE => spawn_blocking(move || requests::delete(&lanes, &head.headers)).await,
+            Method::GET => spawn_blocking(move || requests::get(&sessions, &head.headers)).await,
+            Method::DELETE => {
+                spawn_blocking(move || requests::delete(&sessions, &head.headers)).await
+            }
             _ => return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "send a POST")),
         };
         let failed = |_| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the guard failed");
@@ -127,12 +131,14 @@ impl Endpoint {
 
 async fn respond(State(endpoint): State<Endpoint>, request: Request) -> Response {
     let (head, body) = request.into_parts();
-    let for_page = door::cross_origin(&head.headers, &endpoint.lanes.settings);
+    let for_page = validation::cross_origin(&head.headers, &endpoint.sessions.settings);
     (for_page, endpoint.respond(head, body).await).into_response()
 }
 
 impl fmt::Debug for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Endpoint").field("settings", &self.lanes.settings).finish_non_exhaustive()
+        f.debug_struct("Endpoint")
+            .field("settings", &self.sessions.settings)
+            .finish_non_exhaustive()
     }
 }

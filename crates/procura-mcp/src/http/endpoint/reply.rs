@@ -10,7 +10,7 @@ use http::StatusCode;
 use http::header::CONTENT_TYPE;
 use tokio::time::timeout;
 
-use super::streams::{Inbox, Letter};
+use super::streams::{Inbox, Outgoing};
 use crate::http::{EVENTS, JSON, SESSION};
 use crate::json::{self, Shallow};
 use crate::rpc::{INVALID_REQUEST, METHOD_NOT_FOUND};
@@ -22,18 +22,18 @@ const COMMENT: &[u8] = b": \n\n";
 
 pub(super) enum Reply {
     Status(StatusCode),
-    /// `session` is the id of the new session, if the request opened one.
+    /// `session_id` is the id of the new session, if the request opened one.
     Messages {
         inbox: Inbox,
-        form: Form,
-        session: Option<String>,
+        format: Format,
+        session_id: Option<String>,
     },
 }
 
 /// The form of a response. With `maps_errors`, some JSON-RPC errors also set the HTTP status, as
 /// the stateless revision requires.
 #[derive(Clone, Copy)]
-pub(super) enum Form {
+pub(super) enum Format {
     Events,
     Json {
         is_batch: bool,
@@ -47,20 +47,20 @@ pub(super) enum Form {
 
 impl Reply {
     pub(super) async fn into_response(self) -> Response {
-        let (mut inbox, form, session) = match self {
+        let (mut inbox, format, session_id) = match self {
             Self::Status(status) => return status.into_response(),
-            Self::Messages { inbox, form, session } => (inbox, form, session),
+            Self::Messages { inbox, format, session_id } => (inbox, format, session_id),
         };
-        let (answer, maps_errors) = match form {
-            Form::Events => return events(None, inbox, session),
-            Form::Either { maps_errors } => match timeout(KEEP_ALIVE, inbox.next()).await {
-                Ok(Some(Letter { line, is_answer: true })) => (line, maps_errors),
-                first => return events(first.ok().flatten(), inbox, session),
+        let (answer, maps_errors) = match format {
+            Format::Events => return events(None, inbox, session_id),
+            Format::Either { maps_errors } => match timeout(KEEP_ALIVE, inbox.next()).await {
+                Ok(Some(Outgoing { line, is_answer: true })) => (line, maps_errors),
+                first => return events(first.ok().flatten(), inbox, session_id),
             },
-            Form::Json { is_batch, maps_errors } => {
+            Format::Json { is_batch, maps_errors } => {
                 let mut answers = Vec::new();
-                while let Some(letter) = inbox.next().await {
-                    answers.push(letter.line);
+                while let Some(outgoing) = inbox.next().await {
+                    answers.push(outgoing.line);
                 }
                 match (answers.as_mut_slice(), is_batch) {
                     // Its requests were cancelled.
@@ -70,7 +70,7 @@ impl Reply {
                 }
             }
         };
-        let error = (maps_errors || session.is_some()).then(|| Shallow::start_of(&answer));
+        let error = (maps_errors || session_id.is_some()).then(|| Shallow::start_of(&answer));
         let code = error.and_then(|answer| answer.object("error")?.get("code"));
         let code = code.and_then(|code| str::from_utf8(code.bytes()).ok()?.parse().ok());
         let status = match code.filter(|_| maps_errors) {
@@ -79,24 +79,24 @@ impl Reply {
             Some(-32022..=-32020 | INVALID_REQUEST) => StatusCode::BAD_REQUEST,
             _ => StatusCode::OK,
         };
-        let session = session.filter(|_| code.is_none()).map(|id| [(SESSION, id)]);
-        (status, session, [(CONTENT_TYPE, JSON)], answer).into_response()
+        let session_id = session_id.filter(|_| code.is_none()).map(|id| [(SESSION, id)]);
+        (status, session_id, [(CONTENT_TYPE, JSON)], answer).into_response()
     }
 }
 
-fn events(first: Option<Letter>, inbox: Inbox, session: Option<String>) -> Response {
+fn events(first: Option<Outgoing>, inbox: Inbox, session_id: Option<String>) -> Response {
     let rest = stream::unfold(inbox, |mut inbox| async {
         let next = timeout(KEEP_ALIVE, inbox.next()).await;
-        Some((next.map_or(Some(COMMENT.into()), |letter| letter.map(event))?, inbox))
+        Some((next.map_or(Some(COMMENT.into()), |outgoing| outgoing.map(event))?, inbox))
     });
     let body =
         Body::from_stream(stream::iter(first.map(event)).chain(rest).map(Ok::<_, Infallible>));
     let headers =
         [("content-type", EVENTS), ("cache-control", "no-cache"), ("x-accel-buffering", "no")];
-    (session.map(|id| [(SESSION, id)]), headers, body).into_response()
+    (session_id.map(|id| [(SESSION, id)]), headers, body).into_response()
 }
 
 /// No message contains a line break, so one `data` field is enough.
-fn event(letter: Letter) -> Vec<u8> {
-    [b"event: message\ndata: ", letter.line.as_slice(), b"\n\n"].concat()
+fn event(outgoing: Outgoing) -> Vec<u8> {
+    [b"event: message\ndata: ", outgoing.line.as_slice(), b"\n\n"].concat()
 }

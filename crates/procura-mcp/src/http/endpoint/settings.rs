@@ -23,7 +23,12 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { max_sessions: 256, idle_timeout: Duration::from_secs(600), allowed_hosts: vec![], allowed_origins: vec![] }
+        Self {
+            max_sessions: 256,
+            idle_timeout: Duration::from_secs(600),
+            allowed_hosts: vec![],
+            allowed_origins: vec![],
+        }
     }
 }
 

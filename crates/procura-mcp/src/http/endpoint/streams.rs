@@ -8,8 +8,8 @@ use http::StatusCode;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use super::alias::{self, Alias};
-use super::{posted::Item, refusal::Refusal};
-use crate::http::mirror::Mirror;
+use super::{post_body::Item, refusal::Refusal};
+use crate::http::mcp_headers::McpHeaders;
 use crate::json::Shallow;
 use crate::method;
 use crate::rpc::{Fault, INVALID_REQUEST, METHOD_NOT_FOUND, RequestId, Revision};
@@ -32,27 +32,27 @@ pub(super) struct Streams {
     requests: u64,
     /// The stateless requests that nobody waits for any more.
     abandoned: Vec<RequestId>,
-    mirror: Arc<Mirror>,
-    greeting_failed: bool,
+    mcp_headers: Arc<McpHeaders>,
+    initialize_failed: bool,
 }
 
 struct Stream {
-    sender: UnboundedSender<Letter>,
+    sender: UnboundedSender<Outgoing>,
     unread: Arc<AtomicUsize>,
     /// The requests that the stream awaits answers to. A POST's stream ends with its last answer.
     /// The GET stream has none.
     awaited: Vec<Awaited>,
-    hears: Hears,
+    receives: Receives,
 }
 
 /// Which of the server's messages a stream receives.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Hears {
-    Never,
+pub(super) enum Receives {
+    AnswersOnly,
     /// Everything, once one of its requests is forwarded. Until then, its proof may turn out to be
     /// a replay.
-    OnceForwarded,
-    Now,
+    AllOnceForwarded,
+    All,
 }
 
 struct Awaited {
@@ -64,17 +64,25 @@ struct Awaited {
 }
 
 /// The messages for one response.
-pub(super) struct Inbox(UnboundedReceiver<Letter>, Arc<AtomicUsize>);
+pub(super) struct Inbox(UnboundedReceiver<Outgoing>, Arc<AtomicUsize>);
 
-pub(super) struct Letter {
+pub(super) struct Outgoing {
     pub(super) line: Vec<u8>,
     pub(super) is_answer: bool,
 }
 
 impl Streams {
-    pub(super) fn new(is_shared: bool, mirror: Arc<Mirror>) -> Self {
+    pub(super) fn new(is_shared: bool, mcp_headers: Arc<McpHeaders>) -> Self {
         let (open, kept, abandoned) = Default::default();
-        Self { open, kept, is_shared, requests: 0, abandoned, mirror, greeting_failed: false }
+        Self {
+            open,
+            kept,
+            is_shared,
+            requests: 0,
+            abandoned,
+            mcp_headers,
+            initialize_failed: false,
+        }
     }
 
     /// Opens a stream for the answers to the requests in `items`, if there are any. An id that
@@ -83,7 +91,7 @@ impl Streams {
     pub(super) fn open(
         &mut self,
         items: &mut [Item],
-        hears: Hears,
+        receives: Receives,
         is_in_flight: impl Fn(&RequestId) -> bool,
     ) -> Result<Option<Inbox>, Refusal> {
         let mut awaited = Vec::<Awaited>::new();
@@ -100,28 +108,28 @@ impl Streams {
             let progress = alias::id_at(line, alias::ASKS_PROGRESS);
             awaited.push(Awaited { id: id.clone(), progress, method: method.clone(), alias });
         }
-        Ok((!awaited.is_empty()).then(|| self.add(awaited, hears)))
+        Ok((!awaited.is_empty()).then(|| self.add(awaited, receives)))
     }
 
     /// Opens the GET stream. It replaces any earlier one, whose client may have gone unnoticed.
     pub(super) fn listen(&mut self) -> Inbox {
         self.open.retain(|stream| !stream.awaited.is_empty());
-        self.add(Vec::new(), Hears::Now)
+        self.add(Vec::new(), Receives::All)
     }
 
     /// Upgrades each stream that was waiting for one of its requests to be forwarded.
-    pub(super) fn admit(&mut self, is_forwarded: impl Fn(&RequestId) -> bool) {
-        for stream in self.open.iter_mut().filter(|it| it.hears == Hears::OnceForwarded) {
+    pub(super) fn upgrade_forwarded(&mut self, is_forwarded: impl Fn(&RequestId) -> bool) {
+        for stream in self.open.iter_mut().filter(|it| it.receives == Receives::AllOnceForwarded) {
             if stream.awaited.iter().any(|it| is_forwarded(&it.id)) {
-                stream.hears = Hears::Now;
+                stream.receives = Receives::All;
                 self.kept.drain(..).for_each(|line| stream.send(line, false));
             }
         }
     }
 
     /// From now on, the streams that are already open receive only their answers.
-    pub(super) fn deafen(&mut self) {
-        self.open.iter_mut().for_each(|stream| stream.hears = Hears::Never);
+    pub(super) fn restrict_to_answers(&mut self) {
+        self.open.iter_mut().for_each(|stream| stream.receives = Receives::AnswersOnly);
     }
 
     pub(super) fn answer(&mut self, id: Option<&RequestId>, line: Vec<u8>) {
@@ -131,15 +139,15 @@ impl Streams {
             return;
         };
         match request.method.as_str() {
-            method::LIST_TOOLS if self.is_shared => self.mirror.learn(&line),
+            method::LIST_TOOLS if self.is_shared => self.mcp_headers.learn(&line),
             method::INITIALIZE if !self.is_shared => {
-                self.greeting_failed = !Shallow::start_of(&line).has("result");
+                self.initialize_failed = !Shallow::start_of(&line).has("result");
             }
             // A client probes with this method, and falls back to `initialize` if the server lacks
             // it.
             method::DISCOVER if self.is_shared => {
                 let code = Shallow::start_of(&line).object("error").and_then(|it| it.value("code"));
-                self.greeting_failed = code == Some(METHOD_NOT_FOUND.into());
+                self.initialize_failed = code == Some(METHOD_NOT_FOUND.into());
             }
             _ => {}
         }
@@ -160,11 +168,11 @@ impl Streams {
 
     /// Routes a request or a notification from the server. `about` is the request on whose stream
     /// it arrived, if any. Returns the id of a request that cannot be delivered.
-    pub(super) fn tell(&mut self, line: Vec<u8>, about: Option<&RequestId>) -> Option<RequestId> {
+    pub(super) fn route(&mut self, line: Vec<u8>, about: Option<&RequestId>) -> Option<RequestId> {
         let asked = RequestId::of(&Shallow::start_of(&line));
         if self.is_shared {
             if asked.is_none() {
-                self.tell_shared(line, about);
+                self.route_shared(line, about);
             }
             return asked;
         }
@@ -179,8 +187,8 @@ impl Streams {
     }
 
     /// Whether the server refused `initialize` or `server/discover`, and has had no other request.
-    pub(super) fn is_futile(&self) -> bool {
-        self.greeting_failed && self.requests == 1
+    pub(super) fn failed_to_initialize(&self) -> bool {
+        self.initialize_failed && self.requests == 1
     }
 
     pub(super) fn must_wait(&self) -> bool {
@@ -212,10 +220,10 @@ impl Streams {
         self.open.clear();
     }
 
-    fn add(&mut self, awaited: Vec<Awaited>, hears: Hears) -> Inbox {
+    fn add(&mut self, awaited: Vec<Awaited>, receives: Receives) -> Inbox {
         let ((sender, receiver), unread) = (unbounded_channel(), Arc::<AtomicUsize>::default());
-        let stream = Stream { sender, unread: unread.clone(), awaited, hears };
-        if hears == Hears::Now {
+        let stream = Stream { sender, unread: unread.clone(), awaited, receives };
+        if receives == Receives::All {
             self.kept.drain(..).for_each(|line| stream.send(line, false));
         }
         self.open.push(stream);
@@ -238,7 +246,7 @@ impl Streams {
     /// server's request belongs to. It goes on the latest request's stream, so that it arrives
     /// before that request's answer.
     fn stream_for(&self, line: &[u8], about: Option<&RequestId>) -> Option<&Stream> {
-        let usable = |stream: &&Stream| stream.hears == Hears::Now && stream.is_open();
+        let usable = |stream: &&Stream| stream.receives == Receives::All && stream.is_open();
         let named = self.named_by(line, about).flatten().and_then(|at| self.open.get(at));
         let method = Shallow::start_of(line).text("method").unwrap_or_default();
         let is_of_session = method.ends_with("/list_changed") || method == method::RESOURCE_UPDATED;
@@ -250,7 +258,7 @@ impl Streams {
 
     /// On a shared server, a message that cannot be tied to one request is dropped, since it may be
     /// meant for another client.
-    fn tell_shared(&mut self, line: Vec<u8>, about: Option<&RequestId>) {
+    fn route_shared(&mut self, line: Vec<u8>, about: Option<&RequestId>) {
         let method = Shallow::start_of(&line).text("method").unwrap_or_default();
         let ended = alias::id_at(&line, alias::CANCELLED).filter(|_| method == method::CANCELLED);
         let subscription = alias::id_at(&line, alias::SUBSCRIPTION).or(ended.clone());
@@ -269,7 +277,7 @@ impl Streams {
             self.answer(Some(&id), fault.to_line(Revision::default()));
             return self.abandoned.push(id);
         }
-        if stream.hears == Hears::Now {
+        if stream.receives == Receives::All {
             stream.send(alias.restore_in_notification(line), false);
         }
         ended.iter().for_each(|id| self.forget(id));
@@ -284,15 +292,15 @@ impl Stream {
     fn send(&self, line: Vec<u8>, is_answer: bool) {
         self.unread.fetch_add(line.len(), Relaxed);
         // It fails only if the client has hung up.
-        let _ = self.sender.send(Letter { line, is_answer });
+        let _ = self.sender.send(Outgoing { line, is_answer });
     }
 }
 
 impl Inbox {
     /// The next message, or none once the response is complete.
-    pub(super) async fn next(&mut self) -> Option<Letter> {
-        let letter = self.0.recv().await?;
-        self.1.fetch_sub(letter.line.len(), Relaxed);
-        Some(letter)
+    pub(super) async fn next(&mut self) -> Option<Outgoing> {
+        let outgoing = self.0.recv().await?;
+        self.1.fetch_sub(outgoing.line.len(), Relaxed);
+        Some(outgoing)
     }
 }

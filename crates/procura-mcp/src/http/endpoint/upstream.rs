@@ -5,19 +5,19 @@ use std::{fmt, io, sync::Mutex, time::Duration};
 
 use crate::http::{Remark, remote::Remote};
 use crate::lock;
-use crate::stdio::{Link, Running};
+use crate::stdio::{Running, ServerIo};
 
 /// The MCP server behind an [`Endpoint`](super::Endpoint). Convert a [`Command`] or a [`Remote`]
 /// into one with `into()`.
 pub struct Upstream(Kind);
 
 enum Kind {
-    Command(Box<dyn Fn() -> io::Result<Link> + Send + Sync>),
+    Command(Box<dyn Fn() -> io::Result<ServerIo> + Send + Sync>),
     Remote(Remote),
 }
 
 /// A running server, with a value that must be dropped after it.
-struct Accompanied<T>(Box<dyn Running>, T);
+struct KeepAlive<T>(Box<dyn Running>, T);
 
 impl Upstream {
     /// A stdio server whose command is built anew for each session. `command` returns the command
@@ -28,8 +28,8 @@ impl Upstream {
     ) -> Self {
         Self(Kind::Command(Box::new(move || {
             let (mut command, kept) = command()?;
-            let link = Link::start(&mut command)?;
-            Ok(Link { server: Box::new(Accompanied(link.server, kept)), ..link })
+            let server_io = ServerIo::start(&mut command)?;
+            Ok(ServerIo { server: Box::new(KeepAlive(server_io.server, kept)), ..server_io })
         })))
     }
 
@@ -37,7 +37,7 @@ impl Upstream {
         matches!(self.0, Kind::Command(_))
     }
 
-    pub(super) fn open(&self, remark: &Remark) -> io::Result<Link> {
+    pub(super) fn open(&self, remark: &Remark) -> io::Result<ServerIo> {
         match &self.0 {
             Kind::Command(start) => start(),
             Kind::Remote(remote) => Ok(remote.clone().with_remark(remark.clone()).open()),
@@ -49,7 +49,7 @@ impl Upstream {
 impl From<Command> for Upstream {
     fn from(command: Command) -> Self {
         let command = Mutex::new(command);
-        Self(Kind::Command(Box::new(move || Link::start(&mut lock(&command)))))
+        Self(Kind::Command(Box::new(move || ServerIo::start(&mut lock(&command)))))
     }
 }
 
@@ -59,13 +59,13 @@ impl From<Remote> for Upstream {
     }
 }
 
-impl<T: Send> Running for Accompanied<T> {
+impl<T: Send> Running for KeepAlive<T> {
     fn status(&mut self) -> Option<ExitStatus> {
         self.0.status()
     }
 
-    fn end(&mut self, grace: Duration, hurried: &mut dyn FnMut() -> bool) {
-        self.0.end(grace, hurried);
+    fn end(&mut self, grace: Duration, cut_short: &mut dyn FnMut() -> bool) {
+        self.0.end(grace, cut_short);
     }
 }
 

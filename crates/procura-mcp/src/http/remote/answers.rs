@@ -28,28 +28,28 @@ pub(super) struct Messages {
     /// Without it the body is one JSON text.
     events: Option<EventReader>,
     ready: VecDeque<Text>,
-    pub(super) place: Place,
+    pub(super) resume_at: ResumePoint,
     /// The server has sent an event.
-    pub(super) has_news: bool,
+    pub(super) has_events: bool,
 }
 
 /// Where and when a stream is resumed.
 #[derive(Clone, Default)]
-pub(super) struct Place {
+pub(super) struct ResumePoint {
     pub(super) last_id: Option<HeaderValue>,
     retry: Option<Duration>,
 }
 
 /// Why a request got no answer from the server.
-pub(super) struct Trouble {
+pub(super) struct Failure {
     pub(super) problem: String,
     /// The JSON-RPC error that came with the refusal.
     pub(super) error: Option<Value>,
 }
 
 impl Messages {
-    /// `place` is where the stream that this one resumes left off.
-    pub(super) fn of(response: Response, place: Place) -> Result<Self, &'static str> {
+    /// `resume_at` is where the stream that this one resumes left off.
+    pub(super) fn of(response: Response, resume_at: ResumePoint) -> Result<Self, &'static str> {
         let is_stream = has_type(response.headers(), EVENTS);
         if !is_stream && !has_type(response.headers(), JSON) {
             return Err("it answered with neither JSON nor events; check that the URL is that of \
@@ -57,18 +57,19 @@ impl Messages {
         }
         let (body, ready) = (Some(response.into_body()), VecDeque::new());
         let events = is_stream.then(|| EventReader::new(SERVER_LIMIT));
-        Ok(Self { body, events, ready, place, has_news: false })
+        Ok(Self { body, events, ready, resume_at, has_events: false })
     }
 
     fn take(&mut self, event: Event) {
         match event {
             Event::Message(line) => self.ready.extend(server::split(line)),
             Event::Id(id) => {
-                self.place.last_id = HeaderValue::from_bytes(&id).ok().filter(|id| !id.is_empty());
+                self.resume_at.last_id =
+                    HeaderValue::from_bytes(&id).ok().filter(|id| !id.is_empty());
             }
-            Event::Retry(delay) => return self.place.retry = Some(delay),
+            Event::Retry(delay) => return self.resume_at.retry = Some(delay),
         }
-        self.has_news = true;
+        self.has_events = true;
     }
 }
 
@@ -96,14 +97,14 @@ impl Iterator for Messages {
     }
 }
 
-impl Place {
+impl ResumePoint {
     pub(super) fn delay(&self) -> Duration {
         let delay = self.retry.unwrap_or(Duration::from_secs(1));
         delay.clamp(Duration::from_millis(50), Duration::from_secs(60))
     }
 }
 
-impl Trouble {
+impl Failure {
     /// Reads a response that is no success.
     pub(super) fn of(response: Response, secrets: &Secrets) -> Self {
         let (status, mut body) = (response.status(), Vec::new());
@@ -129,14 +130,14 @@ impl Trouble {
     }
 }
 
-impl<T: Into<String>> From<T> for Trouble {
+impl<T: Into<String>> From<T> for Failure {
     fn from(problem: T) -> Self {
         Self { problem: problem.into(), error: None }
     }
 }
 
 /// A message from the server, with the secrets redacted.
-pub(super) fn shown(text: Text, secrets: &Secrets) -> Line {
+pub(super) fn redacted(text: Text, secrets: &Secrets) -> Line {
     match text.into_line() {
         Line::Whole(bytes) => Line::Whole(secrets.hide_in_message(bytes)),
         Line::Oversized(bytes) => Line::Oversized(secrets.hide_in_message(bytes)),

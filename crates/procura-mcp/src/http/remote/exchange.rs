@@ -7,13 +7,13 @@ use std::time::Duration;
 use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, Method, Request, StatusCode};
 
-use super::answers::{Messages, Place, Response, Trouble};
+use super::answers::{Failure, Messages, Response, ResumePoint};
 use super::secrets::Secrets;
-use super::{Dialer, Wire};
+use super::{Dialer, HttpConnection};
 use crate::caveats::{Label, Object, Signer, Timestamp};
 use crate::cert::Agent;
-use crate::http::mirror::{self, Mirror};
-use crate::http::{EVENTS, JSON, Remark, pass};
+use crate::http::mcp_headers::{self, McpHeaders};
+use crate::http::{EVENTS, JSON, Remark, proof_header};
 use crate::json::Shallow;
 use crate::method::{self, Class};
 use crate::proof::{PROOF_KEY, add_proof};
@@ -22,12 +22,12 @@ use crate::rpc::{self, RequestId};
 use crate::stdio::wait_until;
 
 /// How many times in a row a stream may be resumed without any new event.
-const MAX_FRUITLESS: usize = 3;
+const MAX_EMPTY_RESUMES: usize = 3;
 
 /// The timeouts for a message that needs no work, and for `initialize`, which may have to start a
 /// server.
-pub(super) const PATIENCE: Duration = Duration::from_secs(30);
-const PATIENCE_AT_START: Duration = Duration::from_secs(120);
+pub(super) const TIMEOUT: Duration = Duration::from_secs(30);
+const STARTUP_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// What all the sessions with one server share.
 #[derive(Clone)]
@@ -36,7 +36,7 @@ pub(super) struct Server {
     pub(super) secrets: Secrets,
     /// Who signs the requests, and for which audience.
     pub(super) agent: Option<Arc<(SharedAgent, Label)>>,
-    pub(super) mirror: Arc<Mirror>,
+    pub(super) mcp_headers: Arc<McpHeaders>,
     pub(super) remark: Remark,
 }
 
@@ -55,7 +55,7 @@ pub(super) struct Outgoing {
 
 /// A connection in use. Another thread can stop it.
 pub(super) struct Exchange {
-    pub(super) wire: Arc<dyn Wire>,
+    pub(super) connection: Arc<dyn HttpConnection>,
     stopped: AtomicBool,
 }
 
@@ -68,14 +68,14 @@ impl Outgoing {
         let method = method.unwrap_or_default();
         let is_open = matches!(
             Class::of(&method, id.is_some(), &Object::new()),
-            Class::Open | Class::Greeting
+            Class::Control | Class::Initialize
         );
-        let is_stateless = mirror::revision_of(&message).is_some();
+        let is_stateless = mcp_headers::revision_of(&message).is_some();
         Self { id, method, is_stateless, has_proof: has_proof && !is_open, line }
     }
 
     /// Whether it opens a session.
-    pub(super) fn greets(&self) -> bool {
+    pub(super) fn is_initialize(&self) -> bool {
         self.method == method::INITIALIZE && self.id.is_some()
     }
 }
@@ -97,13 +97,13 @@ impl Server {
 }
 
 impl Exchange {
-    pub(super) fn new(wire: Arc<dyn Wire>) -> Self {
-        Self { wire, stopped: false.into() }
+    pub(super) fn new(connection: Arc<dyn HttpConnection>) -> Self {
+        Self { connection, stopped: false.into() }
     }
 
     pub(super) fn stop(&self) {
         self.stopped.store(true, Relaxed);
-        self.wire.hang_up();
+        self.connection.hang_up();
     }
 
     pub(super) fn is_stopped(&self) -> bool {
@@ -121,30 +121,30 @@ impl Exchange {
         server: &Server,
         session: &HeaderMap,
         message: &Outgoing,
-    ) -> Result<Response, Trouble> {
+    ) -> Result<Response, Failure> {
         let mut headers = match message.is_stateless {
-            true => server.mirror.headers(&Shallow::start_of(&message.line)),
+            true => server.mcp_headers.headers(&Shallow::start_of(&message.line)),
             false => session.clone(),
         };
         headers.insert(CONTENT_TYPE, HeaderValue::from_static(JSON));
         headers.insert(ACCEPT, HeaderValue::from_static("application/json, text/event-stream"));
-        let patience = match message.id {
-            Some(_) => message.greets().then_some(PATIENCE_AT_START),
-            None => Some(PATIENCE),
+        let timeout = match message.id {
+            Some(_) => message.is_initialize().then_some(STARTUP_TIMEOUT),
+            None => Some(TIMEOUT),
         };
-        self.send(server, Method::POST, headers, Some(message), patience)
+        self.send(server, Method::POST, headers, Some(message), timeout)
     }
 
-    /// Opens the session's GET stream, or resumes any stream at `place`.
+    /// Opens the session's GET stream, or resumes any stream at `resume_at`.
     pub(super) fn get(
         &self,
         server: &Server,
         session: &HeaderMap,
-        place: &Place,
-    ) -> Result<Response, Trouble> {
+        resume_at: &ResumePoint,
+    ) -> Result<Response, Failure> {
         let mut headers = session.clone();
         headers.insert(ACCEPT, HeaderValue::from_static(EVENTS));
-        place.last_id.iter().for_each(|id| drop(headers.insert("last-event-id", id.clone())));
+        resume_at.last_id.iter().for_each(|id| drop(headers.insert("last-event-id", id.clone())));
         self.send(server, Method::GET, headers, None, None)
     }
 
@@ -153,24 +153,25 @@ impl Exchange {
         let _ = self.send(server, Method::DELETE, session, None, Some(Duration::from_secs(5)));
     }
 
-    /// Reads up to the answer to `request`, and returns it with the rest of its stream. `hear` gets
+    /// Reads up to the answer to `request`, and returns it with the rest of its stream. `on_message` gets
     /// each message that comes before it.
     pub(super) fn answer(
         &self,
         server: &Server,
         session: &HeaderMap,
         (request, response): (&Outgoing, Response),
-        hear: &dyn Fn(Text),
-    ) -> Result<(Text, Messages), Trouble> {
+        on_message: &dyn Fn(Text),
+    ) -> Result<(Text, Messages), Failure> {
         if !response.status().is_success() {
-            return Err(Trouble::of(response, &server.secrets));
+            return Err(Failure::of(response, &server.secrets));
         }
         let unanswered = "its response ended with no answer. It may have carried out the request, \
                           so check before you repeat it";
         if matches!(response.status(), StatusCode::ACCEPTED | StatusCode::NO_CONTENT) {
             return Err(unanswered.into());
         }
-        let (mut messages, mut fruitless) = (Messages::of(response, Place::default())?, 0);
+        let (mut messages, mut empty_resumes) =
+            (Messages::of(response, ResumePoint::default())?, 0);
         loop {
             while let Some(text) = messages.next() {
                 let answered = match text.read() {
@@ -181,24 +182,25 @@ impl Exchange {
                         let problem = "it answered with an error that names no request".into();
                         let error = server.secrets.hide_in_message(text.bytes.clone());
                         let error = Shallow::start_of(&error).value("error");
-                        return Err(Trouble { problem, error });
+                        return Err(Failure { problem, error });
                     }
                     _ => None,
                 };
                 if answered.zip(request.id.as_ref()).is_some_and(|(id, own)| id.is_like(own)) {
                     return Ok((text, messages));
                 }
-                hear(text);
+                on_message(text);
             }
-            fruitless = if std::mem::take(&mut messages.has_news) { 0 } else { fruitless + 1 };
-            let place = messages.place.clone();
-            let resumes = place.last_id.is_some() && !request.is_stateless;
-            if !resumes || fruitless >= MAX_FRUITLESS || !self.pause(place.delay()) {
+            empty_resumes =
+                if std::mem::take(&mut messages.has_events) { 0 } else { empty_resumes + 1 };
+            let resume_at = messages.resume_at.clone();
+            let resumes = resume_at.last_id.is_some() && !request.is_stateless;
+            if !resumes || empty_resumes >= MAX_EMPTY_RESUMES || !self.pause(resume_at.delay()) {
                 return Err(unanswered.into());
             }
-            let resumed = self.get(server, session, &place).ok();
+            let resumed = self.get(server, session, &resume_at).ok();
             let resumed = resumed.filter(|response| response.status().is_success());
-            messages = resumed.and_then(|it| Messages::of(it, place).ok()).unwrap_or(messages);
+            messages = resumed.and_then(|it| Messages::of(it, resume_at).ok()).unwrap_or(messages);
         }
     }
 
@@ -208,18 +210,21 @@ impl Exchange {
         method: Method,
         mut headers: HeaderMap,
         message: Option<&Outgoing>,
-        patience: Option<Duration>,
-    ) -> Result<Response, Trouble> {
+        timeout: Option<Duration>,
+    ) -> Result<Response, Failure> {
         let body = message.map_or(&[][..], |message| &message.line);
         let signer = server.agent.as_deref().filter(|_| message.is_none_or(|it| !it.has_proof));
         if let Some((agent, audience)) = signer {
-            let pass = pass::sign(agent, audience, (&method, &headers, body));
-            let pass = pass.map_err(|reason| reason.to_string())?.parse();
-            headers.insert(pass::PROOF_HEADER, pass.or(Err("the proof does not fit a header"))?);
+            let proof = proof_header::sign(agent, audience, (&method, &headers, body));
+            let proof = proof.map_err(|reason| reason.to_string())?.parse();
+            headers.insert(
+                proof_header::PROOF_HEADER,
+                proof.or(Err("the proof does not fit a header"))?,
+            );
         }
         headers.extend(server.secrets.headers.clone());
         let mut request = Request::new(body);
         (*request.method_mut(), *request.headers_mut()) = (method, headers);
-        Ok(self.wire.send(request, patience)?)
+        Ok(self.connection.send(request, timeout)?)
     }
 }

@@ -2,7 +2,7 @@
 
 mod answers;
 mod exchange;
-mod open;
+mod open_exchanges;
 mod secrets;
 mod session;
 
@@ -12,12 +12,12 @@ use std::{fmt, time::Duration};
 
 use http::{Request, Response};
 
-use super::{Remark, mirror::Mirror};
+use super::{Remark, mcp_headers::McpHeaders};
 use crate::caveats::{Label, Signer, Value};
 use crate::cert::Agent;
 use crate::present::Presenter;
 use crate::relay::Relay;
-use crate::stdio::{self, Link};
+use crate::stdio::{self, ServerIo};
 use crate::tools::Definitions;
 use exchange::Server;
 use secrets::Secrets;
@@ -38,7 +38,7 @@ pub struct Remote(Server);
 #[doc(hidden)]
 pub trait Dialer: fmt::Display + Send + Sync {
     /// A new connection, which connects on first use.
-    fn wire(&self) -> Arc<dyn Wire>;
+    fn connection(&self) -> Arc<dyn HttpConnection>;
 
     /// Whether only the server can read what is sent: it is https, or on loopback.
     fn is_private(&self) -> bool;
@@ -46,13 +46,13 @@ pub trait Dialer: fmt::Display + Send + Sync {
 
 /// A connection for one HTTP exchange at a time. It must follow no redirect.
 #[doc(hidden)]
-pub trait Wire: Send + Sync {
+pub trait HttpConnection: Send + Sync {
     /// Sends `request` to the dialer's URL, and returns once the response's headers have arrived.
     /// `timeout` limits the whole exchange. An error gives the cause and the remedy.
     fn send(
         &self,
         request: Request<&[u8]>,
-        patience: Option<Duration>,
+        timeout: Option<Duration>,
     ) -> Result<Response<Box<dyn Read + Send>>, String>;
 
     /// Ends the exchange that another thread is in, and fails all later ones.
@@ -67,7 +67,7 @@ impl Remote {
             dialer: Arc::new(dialer),
             secrets: Secrets::default(),
             agent: None,
-            mirror: Arc::new(Mirror::default()),
+            mcp_headers: Arc::new(McpHeaders::default()),
             remark: Arc::new(|_| ()),
         })
     }
@@ -89,7 +89,7 @@ impl Remote {
     /// Calls `remark` with a log message for each failure. A message may quote the server, so
     /// escape it before you print it to a terminal.
     pub fn with_remarks(mut self, remark: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        self.0.remark = Arc::new(move |text| stdio::tell(&remark, text));
+        self.0.remark = Arc::new(move |text| stdio::log_remark(&remark, text));
         self
     }
 
@@ -117,7 +117,7 @@ impl Remote {
 
     /// Like [`stdio::definitions`], in a session of its own.
     pub fn definitions(&self) -> io::Result<Definitions> {
-        stdio::survey(self.open(), |_| {})
+        stdio::list_tools(self.open(), |_| {})
     }
 
     /// Like [`stdio::tools`], in a session of its own.
@@ -125,7 +125,7 @@ impl Remote {
         stdio::tools_of(self.open())
     }
 
-    pub(super) fn open(&self) -> Link {
+    pub(super) fn open(&self) -> ServerIo {
         session::open(self.0.clone())
     }
 

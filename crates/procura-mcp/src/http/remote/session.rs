@@ -10,18 +10,18 @@ use std::{mem, thread, time::Duration};
 
 use http::{HeaderMap, StatusCode};
 
-use super::answers::{Messages, Place, Response, Trouble, shown};
+use super::answers::{Failure, Messages, Response, ResumePoint, redacted};
 use super::exchange::{Exchange, Outgoing, Server};
-use super::open::Open;
+use super::open_exchanges::OpenExchanges;
 use crate::caveats::Object;
-use crate::http::mirror::HEADER_MISMATCH;
+use crate::http::mcp_headers::HEADER_MISMATCH;
 use crate::http::{SESSION, VERSION};
 use crate::json::{self, Shallow};
 use crate::line::Line;
 use crate::rpc::client::Request;
 use crate::rpc::server::{Message, Text};
 use crate::rpc::{Fault, RequestId, Revision, reply};
-use crate::stdio::{Link, Running, Said, wait_until};
+use crate::stdio::{Running, ServerIo, ServerLine, wait_until};
 use crate::{lock, method};
 
 const MAX_PAGES: usize = 1000;
@@ -29,43 +29,43 @@ const LONGEST_BACK_OFF: Duration = Duration::from_secs(30);
 
 struct Session {
     server: Server,
-    open: Open,
+    open: OpenExchanges,
     /// The headers that name the session and its revision.
     headers: Mutex<HeaderMap>,
     /// The `initialize` that opened it. It is locked while the session is opened anew.
-    greeting: Mutex<Option<Outgoing>>,
+    initialize_request: Mutex<Option<Outgoing>>,
     /// `initialize` is in flight. Later messages wait for the session id that it returns.
-    greeting_due: AtomicBool,
+    initialize_pending: AtomicBool,
     is_stateless: AtomicBool,
     input_ended: AtomicBool,
-    output: Mutex<Option<SyncSender<Said>>>,
+    output: Mutex<Option<SyncSender<ServerLine>>>,
 }
 
 struct Input(Arc<Session>);
 
 struct Handle(Arc<Session>);
 
-pub(super) fn open(server: Server) -> Link {
+pub(super) fn open(server: Server) -> ServerIo {
     let (sender, output) = mpsc::sync_channel(0);
     let session = Arc::new(Session {
-        open: Open::new(server.dialer.clone()),
+        open: OpenExchanges::new(server.dialer.clone()),
         server,
         headers: Mutex::default(),
-        greeting: Mutex::default(),
-        greeting_due: false.into(),
+        initialize_request: Mutex::default(),
+        initialize_pending: false.into(),
         is_stateless: false.into(),
         input_ended: false.into(),
         output: Mutex::new(Some(sender)),
     });
     let (server, input) = (Box::new(Handle(session.clone())), Box::new(Input(session)));
-    Link { server, input, output: Box::new(output.into_iter()) }
+    ServerIo { server, input, output: Box::new(output.into_iter()) }
 }
 
 impl Session {
     fn send(self: &Arc<Self>, message: Outgoing) {
         let Some(id) = message.id.clone() else { return self.notify(&message) };
         self.is_stateless.store(message.is_stateless, Relaxed);
-        self.greeting_due.store(message.greets(), Relaxed);
+        self.initialize_pending.store(message.is_initialize(), Relaxed);
         let session = self.clone();
         let started = self.open.begin(Some(&message)).and_then(|exchange| {
             let own = exchange.clone();
@@ -76,8 +76,8 @@ impl Session {
             })
         });
         match started {
-            Ok(_) => drop(wait_until(Duration::MAX, || !self.greeting_due.load(Relaxed))),
-            Err(trouble) => self.fail(id, trouble),
+            Ok(_) => drop(wait_until(Duration::MAX, || !self.initialize_pending.load(Relaxed))),
+            Err(failure) => self.fail(id, failure),
         }
     }
 
@@ -89,8 +89,8 @@ impl Session {
             .and_then(|params| RequestId::from_value(&params.value("requestId")?));
         // A stateless request is cancelled by disconnecting.
         if cancelled.is_none() || !self.is_stateless.load(Relaxed) {
-            if let Err(trouble) = self.deliver(message) {
-                self.remark(&trouble);
+            if let Err(failure) = self.deliver(message) {
+                self.remark(&failure);
             } else if message.method == method::INITIALIZED {
                 self.start_listening();
             }
@@ -98,11 +98,11 @@ impl Session {
         cancelled.iter().for_each(|id| self.open.cancel(id));
     }
 
-    fn deliver(&self, message: &Outgoing) -> Result<(), Trouble> {
+    fn deliver(&self, message: &Outgoing) -> Result<(), Failure> {
         let (exchange, headers) = (self.open.begin(None)?, lock(&self.headers).clone());
         let delivered = exchange.post(&self.server, &headers, message).and_then(|response| {
             if !response.status().is_success() {
-                return Err(Trouble::of(response, &self.server.secrets));
+                return Err(Failure::of(response, &self.server.secrets));
             }
             // A connection is kept only once its body has been read.
             if response.status() == StatusCode::ACCEPTED {
@@ -115,8 +115,8 @@ impl Session {
     }
 
     fn request(self: &Arc<Self>, exchange: &Arc<Exchange>, request: &Outgoing) {
-        let mut outcome = match request.greets() {
-            true => self.greet(exchange, request),
+        let mut outcome = match request.is_initialize() {
+            true => self.initialize(exchange, request),
             false => self.ask(exchange, request),
         };
         let code = outcome.as_ref().err().and_then(|it| it.error.as_ref()?.get("code"));
@@ -125,23 +125,27 @@ impl Session {
             self.list_tools(exchange, request);
             outcome = self.ask(exchange, request);
         }
-        if request.greets() {
-            *lock(&self.greeting) = outcome.is_ok().then(|| request.clone());
-            self.greeting_due.store(false, Relaxed);
+        if request.is_initialize() {
+            *lock(&self.initialize_request) = outcome.is_ok().then(|| request.clone());
+            self.initialize_pending.store(false, Relaxed);
         }
         match (outcome, request.id.clone()) {
             (Ok((answer, rest)), id) => {
-                self.say(answer, id);
+                self.emit(answer, id);
                 self.open.answered(exchange);
-                rest.for_each(|text| self.say(text, None));
+                rest.for_each(|text| self.emit(text, None));
             }
-            (Err(trouble), Some(id)) if !exchange.is_stopped() => self.fail(id, trouble),
+            (Err(failure), Some(id)) if !exchange.is_stopped() => self.fail(id, failure),
             (Err(_), _) => {}
         }
         self.open.end(exchange);
     }
 
-    fn greet(&self, exchange: &Exchange, request: &Outgoing) -> Result<(Text, Messages), Trouble> {
+    fn initialize(
+        &self,
+        exchange: &Exchange,
+        request: &Outgoing,
+    ) -> Result<(Text, Messages), Failure> {
         let mut headers = HeaderMap::new();
         let response = exchange.post(&self.server, &headers, request)?;
         if let Some(id) = response.headers().get(SESSION) {
@@ -151,9 +155,9 @@ impl Session {
             // The server may wait for an answer of the client's before it gives its own.
             if matches!(text.read(), Message::Request(_)) {
                 lock(&self.headers).clone_from(&headers);
-                self.greeting_due.store(false, Relaxed);
+                self.initialize_pending.store(false, Relaxed);
             }
-            self.say(text, request.id.clone());
+            self.emit(text, request.id.clone());
         })?;
         let result = Shallow::start_of(&outcome.0.bytes).object("result");
         if let Some(version) = result.and_then(|it| it.text("protocolVersion")?.parse().ok()) {
@@ -167,7 +171,7 @@ impl Session {
         self: &Arc<Self>,
         exchange: &Exchange,
         request: &Outgoing,
-    ) -> Result<(Text, Messages), Trouble> {
+    ) -> Result<(Text, Messages), Failure> {
         let mut headers = lock(&self.headers).clone();
         let mut response = exchange.post(&self.server, &headers, request)?;
         if is_forgotten(&response, &headers) && !request.is_stateless {
@@ -175,22 +179,24 @@ impl Session {
             headers = lock(&self.headers).clone();
             response = exchange.post(&self.server, &headers, request)?;
         }
-        let hear = |text| self.say(text, request.id.clone());
-        let outcome = exchange.answer(&self.server, &headers, (request, response), &hear)?;
+        let on_message = |text| self.emit(text, request.id.clone());
+        let outcome = exchange.answer(&self.server, &headers, (request, response), &on_message)?;
         if request.is_stateless && request.method == method::LIST_TOOLS {
-            self.server.mirror.learn(&outcome.0.bytes);
+            self.server.mcp_headers.learn(&outcome.0.bytes);
         }
         Ok(outcome)
     }
 
     /// Opens a new session. A client on stdio cannot be told that its session has ended, so its
     /// `initialize` is sent again.
-    fn renew(self: &Arc<Self>, exchange: &Exchange, ended: &HeaderMap) -> Result<(), Trouble> {
-        let greeting = lock(&self.greeting);
-        let Some(greeting) = greeting.as_ref().filter(|_| *lock(&self.headers) == *ended) else {
+    fn renew(self: &Arc<Self>, exchange: &Exchange, ended: &HeaderMap) -> Result<(), Failure> {
+        let initialize_request = lock(&self.initialize_request);
+        let Some(initialize_request) =
+            initialize_request.as_ref().filter(|_| *lock(&self.headers) == *ended)
+        else {
             return Ok(());
         };
-        let (answer, _) = self.greet(exchange, greeting)?;
+        let (answer, _) = self.initialize(exchange, initialize_request)?;
         if !Shallow::start_of(&answer.bytes).has("result") {
             return Err("it ended the session, and refused a new one; connect again".into());
         }
@@ -220,16 +226,17 @@ impl Session {
 
     /// Reads the session's own stream for as long as the server offers one.
     fn listen(&self, exchange: &Exchange, headers: &HeaderMap) {
-        let (mut place, mut back_off) = (Place::default(), Duration::ZERO);
+        let (mut resume_at, mut back_off) = (ResumePoint::default(), Duration::ZERO);
         loop {
-            back_off = (back_off * 2).clamp(place.delay(), LONGEST_BACK_OFF.max(place.delay()));
-            match exchange.get(&self.server, headers, &place) {
+            back_off =
+                (back_off * 2).clamp(resume_at.delay(), LONGEST_BACK_OFF.max(resume_at.delay()));
+            match exchange.get(&self.server, headers, &resume_at) {
                 Ok(response) if response.status().is_success() => {
-                    let Ok(mut messages) = Messages::of(response, place) else { return };
-                    messages.by_ref().for_each(|text| self.say(text, None));
-                    place = messages.place;
-                    if messages.has_news {
-                        back_off = place.delay();
+                    let Ok(mut messages) = Messages::of(response, resume_at) else { return };
+                    messages.by_ref().for_each(|text| self.emit(text, None));
+                    resume_at = messages.resume_at;
+                    if messages.has_events {
+                        back_off = resume_at.delay();
                     }
                 }
                 // 409 means that the server has not yet noticed that the last stream broke off.
@@ -242,16 +249,16 @@ impl Session {
         }
     }
 
-    fn say(&self, text: Text, about: Option<RequestId>) {
-        self.put(shown(text, &self.server.secrets), about);
+    fn emit(&self, text: Text, about: Option<RequestId>) {
+        self.put(redacted(text, &self.server.secrets), about);
     }
 
-    fn fail(&self, id: RequestId, trouble: Trouble) {
-        let line = match trouble.error.as_ref().and_then(|error| error.as_object()) {
+    fn fail(&self, id: RequestId, failure: Failure) {
+        let line = match failure.error.as_ref().and_then(|error| error.as_object()) {
             Some(error) => reply(&id, "error", error.clone()),
             None => {
-                self.remark(&trouble);
-                let problem = format_args!("{}: {}", self.server.dialer, trouble.problem);
+                self.remark(&failure);
+                let problem = format_args!("{}: {}", self.server.dialer, failure.problem);
                 Fault::failed(Some(id.clone()), problem).to_line(Revision::default())
             }
         };
@@ -264,8 +271,8 @@ impl Session {
         let _ = output.map(|output| output.send((line, about)));
     }
 
-    fn remark(&self, trouble: &Trouble) {
-        (self.server.remark)(&format!("{}: {}", self.server.dialer, trouble.problem));
+    fn remark(&self, failure: &Failure) {
+        (self.server.remark)(&format!("{}: {}", self.server.dialer, failure.problem));
     }
 }
 
@@ -313,7 +320,7 @@ impl Drop for Handle {
         *lock(output) = None;
         let headers = mem::take(&mut *lock(headers));
         if headers.contains_key(SESSION) {
-            Exchange::new(server.dialer.wire()).delete(server, headers);
+            Exchange::new(server.dialer.connection()).delete(server, headers);
         }
     }
 }

@@ -8,9 +8,9 @@ use super::{Repository, path};
 use crate::gate::caveats::{AbsolutePath, Escaped};
 use crate::servers::client_configs::config_in;
 use crate::servers::client_keys::starts_commands;
+use crate::servers::config_targets::ConfigTargets;
 use crate::servers::disk::{Content, MAX_TEXT, Step, has};
 use crate::servers::git_index::{Index, Kind};
-use crate::servers::leads::Leads;
 
 const MAX_INDEX: u64 = 256 << 20;
 const STARTS: &str = "it is a client's config that starts commands, and a branch can replace it";
@@ -24,8 +24,8 @@ impl Repository<'_> {
         hash: usize,
         fills_tree: bool,
     ) -> Result<(), String> {
-        let mut leads = Leads::new(self.disk);
-        trees.iter().filter(|_| fills_tree).for_each(|tree| leads.add_clients(path(tree)));
+        let mut config_targets = ConfigTargets::new(self.disk);
+        trees.iter().filter(|_| fills_tree).for_each(|tree| config_targets.add_clients(path(tree)));
         let (mut next, mut is_shared, mut any_name) = (Some("index".to_owned()), false, false);
         while let Some(file) = next.take().map(|name| path(git).join(name)) {
             let Some(bytes) = self.bytes(&file, MAX_INDEX)? else { break };
@@ -40,13 +40,15 @@ impl Repository<'_> {
                     } else if may_be_submodule && has(&tree.join(name), ".git") {
                         self.submodules.push(tree.join(name));
                     } else if fills_tree {
-                        self.add_tracked_config(tree, name, &leads);
+                        self.add_tracked_config(tree, name, &config_targets);
                     }
                 }
             });
             match index {
                 Some(Index { shared }) if !is_shared || shared.is_none() => next = shared,
-                _ if self.disk.may_run(&file) => self.trust(&file, "it is an irregular index"),
+                _ if self.disk.may_run(&file) => {
+                    self.require_exec(&file, "it is an irregular index")
+                }
                 _ => return Err(irregular(&file)),
             }
             is_shared = true;
@@ -68,12 +70,15 @@ impl Repository<'_> {
             Step::Skip
         });
         if !is_whole {
-            self.trust(folder, "it is a sparse folder that cannot be searched for submodules");
+            self.require_exec(
+                folder,
+                "it is a sparse folder that cannot be searched for submodules",
+            );
         }
     }
 
     /// Another branch may have other servers in a client's config, or other terms for the guard.
-    fn add_tracked_config(&mut self, tree: &Path, name: &Path, leads: &Leads<'_>) {
+    fn add_tracked_config(&mut self, tree: &Path, name: &Path, config_targets: &ConfigTargets<'_>) {
         let (file, name) = (tree.join(name), name.to_string_lossy());
         if let Some(config) = config_in(&name) {
             let text = self.disk.resolve(&file).and_then(|it| self.disk.read(path(&it), MAX_TEXT));
@@ -87,10 +92,13 @@ impl Repository<'_> {
                 }
             };
             if let Some(cause) = cause {
-                self.trust(&tree.join(config), cause);
+                self.require_exec(&tree.join(config), cause);
             }
-        } else if leads.reach(&file, false) {
-            self.trust(&file, "a client's config is a link to it, and a branch can replace it");
+        } else if config_targets.reach(&file, false) {
+            self.require_exec(
+                &file,
+                "a client's config is a link to it, and a branch can replace it",
+            );
         }
     }
 }

@@ -34,7 +34,7 @@ pub(super) struct Repository<'a> {
     tracked_hook_folders: Vec<AbsolutePath>,
     /// The files that need an `exec` grant, each with the reason: they can make git run a program,
     /// or reach outside `folders`.
-    trusted: BTreeMap<String, String>,
+    needs_exec: BTreeMap<String, String>,
     /// Each git folder that was checked, with its working tree.
     seen: BTreeSet<(String, String)>,
     /// The submodules that are yet to be checked: working trees, and git folders.
@@ -44,7 +44,7 @@ pub(super) struct Repository<'a> {
 
 impl<'a> Repository<'a> {
     pub(super) fn at(path: &str, tool: &'a str, disk: Disk<'a>) -> Result<Self, String> {
-        let (hook_folders, tracked_hook_folders, trusted, seen, submodules, modules) =
+        let (hook_folders, tracked_hook_folders, needs_exec, seen, submodules, modules) =
             Default::default();
         let folders = vec![disk.resolver.resolve(path)?];
         let mut found = Self {
@@ -54,7 +54,7 @@ impl<'a> Repository<'a> {
             hook_folders,
             own_hook_folders: None,
             tracked_hook_folders,
-            trusted,
+            needs_exec,
             seen,
             submodules,
             modules,
@@ -102,7 +102,7 @@ impl<'a> Repository<'a> {
         // A link that leads nowhere now may lead to a file after a checkout.
         let installed = paths.filter(|path| Path::new(path).symlink_metadata().is_ok());
         let installed = installed.map(|path| (path, "it is a git hook that this tool runs".into()));
-        installed.chain(self.trusted.clone()).collect()
+        installed.chain(self.needs_exec.clone()).collect()
     }
 
     /// Where a checkout could install this hook.
@@ -146,7 +146,7 @@ impl<'a> Repository<'a> {
         // The server starts git in a bare git folder. If git passes over it, it finds another.
         if config.may_be_bare && !is_sure && !has(path(&git), "commondir") {
             let cause = "it may make the repository bare, and git may pass over its git folder";
-            self.trust(&path(&git).join("config"), cause);
+            self.require_exec(&path(&git).join("config"), cause);
         }
         Ok(is_sure || dot_git.is_file())
     }
@@ -160,7 +160,7 @@ impl<'a> Repository<'a> {
             && !["index", "commondir", "config.worktree"].iter().any(|name| has(folder, name));
         if is_git_folder(folder) && !folder.ends_with(".git") && !is_plainly_bare {
             let cause = "no `.git` leads to its git folder, which is not plainly bare, so git could take other files for its working tree";
-            self.trust(&folder.join("config"), cause);
+            self.require_exec(&folder.join("config"), cause);
         }
         Ok(())
     }
@@ -175,8 +175,8 @@ impl<'a> Repository<'a> {
         Ok(())
     }
 
-    fn trust(&mut self, file: &Path, cause: &str) {
-        self.trusted.entry(file.display().to_string()).or_insert_with(|| cause.into());
+    fn require_exec(&mut self, file: &Path, cause: &str) {
+        self.needs_exec.entry(file.display().to_string()).or_insert_with(|| cause.into());
     }
 
     /// Whether it is as git itself would have written it.
@@ -226,7 +226,7 @@ impl<'a> Repository<'a> {
             Content::Withheld => {
                 self.add(file.to_string_lossy().parse().map_err(|_| "a path in it is too long")?)?
             }
-            Content::Odd => self.trust(file, oddity(file)),
+            Content::Irregular => self.require_exec(file, why_irregular(file)),
         }
         Ok(None)
     }
@@ -237,7 +237,7 @@ fn path(path: &AbsolutePath) -> &Path {
 }
 
 /// Why a part of a git folder is not as git would have made it.
-fn oddity(file: &Path) -> &'static str {
+fn why_irregular(file: &Path) -> &'static str {
     match file.symlink_metadata() {
         Ok(it) if it.is_symlink() => {
             "it is a symbolic link in a git folder, and git would follow it"

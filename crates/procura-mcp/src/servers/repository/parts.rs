@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::path::PathBuf;
 
-use super::{MAX_FOLDERS, Repository, oddity, path};
+use super::{MAX_FOLDERS, Repository, path, why_irregular};
 use crate::gate::caveats::AbsolutePath;
 use crate::servers::disk::has;
 use crate::servers::git_config::Config;
-use crate::servers::git_folder::{Survey, is_dot_git, is_git_folder};
+use crate::servers::git_folder::{Scan, is_dot_git, is_git_folder};
 
 const MAX_GIT_FOLDERS: usize = 4096;
 
@@ -44,7 +44,7 @@ impl Repository<'_> {
         for file in BTreeSet::from_iter(own.into_iter().chain([path(&common).join("config")])) {
             let config = Config::read(&self.text(&file)?);
             if config.is_program {
-                self.trust(&file, &config.cause());
+                self.require_exec(&file, &config.cause());
             }
             for tree in &config.worktrees {
                 trees.push(self.join(git, tree)?);
@@ -55,11 +55,11 @@ impl Repository<'_> {
         trees.iter().try_for_each(|tree| self.add(tree.clone()))?;
         self.add_hooks(git, &common, &trees, &hook_paths)?;
         if is_git_folder(path(git)) {
-            let modules = self.add_strays(git)?;
+            let modules = self.add_irregular_files(git)?;
             self.modules.extend(modules);
         }
         if !git.contains(&common) {
-            self.add_strays(&common)?;
+            self.add_irregular_files(&common)?;
         }
         // A commit that ends a merge puts back what was stashed for it.
         let fills_tree = self.tool == "git_checkout"
@@ -72,7 +72,7 @@ impl Repository<'_> {
                 && inner.any(|inner| !inner.iter().filter_map(OsStr::to_str).any(is_dot_git))
             {
                 let cause = "its git folder is in the working tree, so a branch can replace it";
-                self.trust(&path(folder).join("config"), cause);
+                self.require_exec(&path(folder).join("config"), cause);
             }
         }
         self.add_index(git, &trees, if shared.is_sha256 { 32 } else { 20 }, fills_tree)?;
@@ -108,17 +108,17 @@ impl Repository<'_> {
     }
 
     /// Adds the irregular files in `folder` and their targets. Returns its submodules' git folders.
-    fn add_strays(&mut self, folder: &AbsolutePath) -> Result<Vec<PathBuf>, String> {
+    fn add_irregular_files(&mut self, folder: &AbsolutePath) -> Result<Vec<PathBuf>, String> {
         // The folder is already a fact of the action, and will deny it.
         if !self.disk.may_read(path(folder)) {
             return Ok(Vec::new());
         }
-        let survey = Survey::of(path(folder), self.disk);
-        for stray in survey.strays {
-            self.add(self.disk.resolve(&stray)?)?;
-            self.trust(&stray, oddity(&stray));
+        let scan = Scan::of(path(folder), self.disk);
+        for irregular_file in scan.irregular_files {
+            self.add(self.disk.resolve(&irregular_file)?)?;
+            self.require_exec(&irregular_file, why_irregular(&irregular_file));
         }
-        Ok(survey.modules)
+        Ok(scan.modules)
     }
 
     /// A store of objects may borrow from others, and they from more.
@@ -130,7 +130,7 @@ impl Repository<'_> {
             }
             self.add(store.clone())?;
             if path(&store) != path(common).join("objects") {
-                self.add_strays(&store)?;
+                self.add_irregular_files(&store)?;
             }
             let info = self.join(&store, "info")?;
             let alternates = self.paths(&path(&info).join("alternates"))?;

@@ -22,7 +22,7 @@ const MAX_DEPTH: usize = 16;
 /// For each tool, the arguments that its schema marks with `x-mcp-header`. They are learned from
 /// the `tools/list` responses that pass through.
 #[derive(Default)]
-pub(super) struct Mirror(Mutex<BTreeMap<String, Marked>>);
+pub(super) struct McpHeaders(Mutex<BTreeMap<String, Marked>>);
 
 /// Each header, with the path to its argument.
 type Marked = Vec<(HeaderName, Vec<String>)>;
@@ -32,7 +32,7 @@ pub(super) fn revision_of(request: &Shallow<'_>) -> Option<String> {
     request.object("params")?.object("_meta")?.text(method::VERSION_KEY)
 }
 
-impl Mirror {
+impl McpHeaders {
     /// Records the marked arguments in a `tools/list` response.
     pub(super) fn learn(&self, answer: &[u8]) {
         let tools = Shallow::of(answer).and_then(|it| it.object("result")?.list("tools"));

@@ -4,7 +4,7 @@ use http::{HeaderMap, StatusCode};
 
 use super::refusal::Refusal;
 use crate::http::VERSION;
-use crate::http::mirror::{self, HEADER_MISMATCH, Mirror};
+use crate::http::mcp_headers::{self, HEADER_MISMATCH, McpHeaders};
 use crate::json::{self, Shallow};
 use crate::line::Line;
 use crate::method;
@@ -15,7 +15,7 @@ use crate::rpc::{Fault, INVALID_PARAMS, RequestId};
 const FIRST: &str = "2024-11-05";
 const STATELESS: &str = "2026-07-28";
 
-pub(super) struct Posted {
+pub(super) struct PostBody {
     pub(super) items: Vec<Item>,
     pub(super) is_batch: bool,
     pub(super) is_stateless: bool,
@@ -32,12 +32,12 @@ pub(super) struct Item {
     pub(super) cancels: Option<RequestId>,
 }
 
-impl Posted {
+impl PostBody {
     /// Returns the body, and those of its messages that are requests or notifications.
     pub(super) fn read(
         body: &[u8],
         headers: &HeaderMap,
-        mirror: &Mirror,
+        mcp_headers: &McpHeaders,
     ) -> Result<(Self, Vec<Request>), Refusal> {
         let bad = |fault| Refusal::of(StatusCode::BAD_REQUEST, fault);
         let body = json::without_mark_or_end(body);
@@ -54,7 +54,7 @@ impl Posted {
                 (all, texts.collect(), true)
             }
         };
-        let mut posted = Self { items: Vec::new(), is_batch, is_stateless: false, broken: None };
+        let mut post_body = Self { items: Vec::new(), is_batch, is_stateless: false, broken: None };
         let mut requests = Vec::new();
         for (message, text) in messages.into_iter().zip(texts) {
             let mut item =
@@ -64,20 +64,20 @@ impl Posted {
                 Message::Request(request) => {
                     let message = Shallow::start_of(text);
                     let mismatch = |it| bad(Fault::new(request.id.clone(), HEADER_MISMATCH, it));
-                    mirror.check(&message, headers).map_err(mismatch)?;
-                    posted.is_stateless |= mirror::revision_of(&message).is_some();
+                    mcp_headers.check(&message, headers).map_err(mismatch)?;
+                    post_body.is_stateless |= mcp_headers::revision_of(&message).is_some();
                     (item.id, item.cancels) = (request.id.clone(), request.cancels());
                     item.method.clone_from(&request.method);
                     requests.push(request);
                 }
                 Message::Response(..) => {}
-                Message::Refused(fault, Some(_)) if !is_batch => posted.broken = Some(fault),
+                Message::Refused(fault, Some(_)) if !is_batch => post_body.broken = Some(fault),
                 Message::Refused(fault, _) => return Err(bad(fault)),
             }
-            posted.items.push(item);
+            post_body.items.push(item);
         }
-        posted.check_revision(headers).map_err(|refusal| refusal.answering(posted.id()))?;
-        Ok((posted, requests))
+        post_body.check_revision(headers).map_err(|refusal| refusal.answering(post_body.id()))?;
+        Ok((post_body, requests))
     }
 
     /// The id of its one request.
@@ -86,18 +86,18 @@ impl Posted {
     }
 
     /// Whether it opens a session.
-    pub(super) fn greets(&self) -> bool {
-        let greets = |item: &Item| item.method == method::INITIALIZE && item.id.is_some();
-        !self.is_stateless && self.items.iter().any(greets)
+    pub(super) fn is_initialize(&self) -> bool {
+        let is_initialize = |item: &Item| item.method == method::INITIALIZE && item.id.is_some();
+        !self.is_stateless && self.items.iter().any(is_initialize)
     }
 
     fn check_revision(&mut self, headers: &HeaderMap) -> Result<(), Refusal> {
         let named = headers.get(VERSION).map(|it| it.to_str().unwrap_or_default());
         let problem = match named {
-            _ if self.is_batch && (self.is_stateless || self.greets()) => {
+            _ if self.is_batch && (self.is_stateless || self.is_initialize()) => {
                 "a batch can hold neither `initialize` nor a stateless request; send each alone"
             }
-            _ if self.is_stateless || self.greets() => return Ok(()),
+            _ if self.is_stateless || self.is_initialize() => return Ok(()),
             None => return Ok(()),
             Some(named) if !is_date(named) || named < FIRST => {
                 "MCP-Protocol-Version names no revision; send the one that `initialize` agreed on"

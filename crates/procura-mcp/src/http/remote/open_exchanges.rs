@@ -3,9 +3,9 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::answers::Trouble;
-use super::exchange::{Exchange, Outgoing, PATIENCE};
-use super::{Dialer, Wire};
+use super::answers::Failure;
+use super::exchange::{Exchange, Outgoing, TIMEOUT};
+use super::{Dialer, HttpConnection};
 use crate::rpc::RequestId;
 use crate::stdio::wait_until;
 use crate::{lock, method};
@@ -17,7 +17,7 @@ const IDLE: Duration = Duration::from_secs(3);
 /// How long a stream may stay open after its answer.
 const LINGER: Duration = Duration::from_secs(1);
 
-pub(super) struct Open {
+pub(super) struct OpenExchanges {
     dialer: Arc<dyn Dialer>,
     state: Mutex<State>,
 }
@@ -27,7 +27,7 @@ struct State {
     entries: Vec<Entry>,
     /// The session's own stream.
     listener: Option<Arc<Exchange>>,
-    idle: Vec<(Arc<dyn Wire>, Instant)>,
+    idle: Vec<(Arc<dyn HttpConnection>, Instant)>,
     closed: bool,
 }
 
@@ -35,20 +35,20 @@ struct Entry {
     exchange: Arc<Exchange>,
     id: Option<RequestId>,
     /// It is a subscription, which is answered only when it ends.
-    is_endless: bool,
+    is_subscription: bool,
     answered: Option<Instant>,
 }
 
-impl Open {
+impl OpenExchanges {
     pub(super) fn new(dialer: Arc<dyn Dialer>) -> Self {
         Self { dialer, state: Mutex::default() }
     }
 
     /// Starts an exchange. With a `request`, it waits until there is room. Without one, it is for a
     /// message that needs no answer.
-    pub(super) fn begin(&self, request: Option<&Outgoing>) -> Result<Arc<Exchange>, Trouble> {
+    pub(super) fn begin(&self, request: Option<&Outgoing>) -> Result<Arc<Exchange>, Failure> {
         let has_room = || request.is_none() || lock(&self.state).entries.len() < MAX_OPEN;
-        if !wait_until(PATIENCE, has_room) {
+        if !wait_until(TIMEOUT, has_room) {
             return Err(
                 "it has left 256 requests unanswered; wait for those, or cancel them".into()
             );
@@ -57,18 +57,25 @@ impl Open {
         if state.closed {
             return Err("the session has ended".into());
         }
-        let wire = state.idle.pop().map_or_else(|| self.dialer.wire(), |(wire, _)| wire);
-        let exchange = Arc::new(Exchange::new(wire));
+        let connection =
+            state.idle.pop().map_or_else(|| self.dialer.connection(), |(connection, _)| connection);
+        let exchange = Arc::new(Exchange::new(connection));
         let id = request.and_then(|request| request.id.clone());
-        let is_endless = request.is_some_and(|request| request.method == method::LISTEN);
-        state.entries.push(Entry { exchange: exchange.clone(), id, is_endless, answered: None });
+        let is_subscription = request.is_some_and(|request| request.method == method::LISTEN);
+        state.entries.push(Entry {
+            exchange: exchange.clone(),
+            id,
+            is_subscription,
+            answered: None,
+        });
         Ok(exchange)
     }
 
     /// An exchange for the session's own stream, in place of any earlier one.
     pub(super) fn listen(&self) -> Option<Arc<Exchange>> {
         let mut state = lock(&self.state);
-        let exchange = (!state.closed).then(|| Arc::new(Exchange::new(self.dialer.wire())))?;
+        let exchange =
+            (!state.closed).then(|| Arc::new(Exchange::new(self.dialer.connection())))?;
         state.listener.replace(exchange.clone()).iter().for_each(|earlier| earlier.stop());
         Some(exchange)
     }
@@ -83,7 +90,7 @@ impl Open {
         let mut state = lock(&self.state);
         state.entries.retain(|entry| !Arc::ptr_eq(&entry.exchange, exchange));
         if !exchange.is_stopped() && state.idle.len() < MAX_IDLE {
-            state.idle.push((exchange.wire.clone(), Instant::now()));
+            state.idle.push((exchange.connection.clone(), Instant::now()));
         }
     }
 
@@ -99,7 +106,7 @@ impl Open {
     }
 
     pub(super) fn awaits_answers(&self) -> bool {
-        let is_due = |it: &Entry| !it.is_endless && it.answered.is_none();
+        let is_due = |it: &Entry| !it.is_subscription && it.answered.is_none();
         lock(&self.state).entries.iter().any(is_due)
     }
 

@@ -7,7 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::child::wait_until;
-use super::link::Link;
+use super::server_io::ServerIo;
 use crate::caveats::{Object, Value};
 use crate::json::{Json, Shallow};
 use crate::line::Line;
@@ -18,62 +18,65 @@ use crate::rpc::{Fault, METHOD_NOT_FOUND, RequestId, Revision, reply};
 use crate::tools::Definitions;
 
 /// For the first answer. A launcher may have to download the server first.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 /// For all the rest.
-const PATIENCE_ONCE_UP: Duration = Duration::from_secs(30);
+const LIST_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long the server then has to end by itself.
 const GRACE: Duration = Duration::from_secs(5);
 
 /// Starts the server, reads every page of its tools, and ends it.
 pub fn definitions(command: &mut Command) -> io::Result<Definitions> {
-    survey(Link::start(command)?, |_| {})
+    list_tools(ServerIo::start(command)?, |_| {})
 }
 
 /// Like [`definitions`], but returns the full entries. For an entry that is not strict JSON, it
 /// returns only the name.
 pub fn tools(command: &mut Command) -> io::Result<Vec<Value>> {
-    tools_of(Link::start(command)?)
+    tools_of(ServerIo::start(command)?)
 }
 
-pub(crate) fn tools_of(link: Link) -> io::Result<Vec<Value>> {
+pub(crate) fn tools_of(server_io: ServerIo) -> io::Result<Vec<Value>> {
     let mut tools = Vec::new();
-    survey(link, |entry| {
+    list_tools(server_io, |entry| {
         let named = || Some(Object::new().with("name", entry.object()?.text("name")?).into());
         tools.extend(entry.value().or_else(named));
     })?;
     Ok(tools)
 }
 
-pub(crate) fn survey(link: Link, each_tool: impl FnMut(Json<'_>)) -> io::Result<Definitions> {
-    let Link { mut server, mut input, mut output } = link;
+pub(crate) fn list_tools(
+    server_io: ServerIo,
+    each_tool: impl FnMut(Json<'_>),
+) -> io::Result<Definitions> {
+    let ServerIo { mut server, mut input, mut output } = server_io;
     let (sender, answers) = mpsc::sync_channel(0);
     thread::spawn(move || output.try_for_each(|(line, _)| sender.send(line)));
     // A server that does not read its input must not block this past the timeout.
     let (requests, to_write) = mpsc::sync_channel::<Vec<u8>>(64);
     thread::spawn(move || to_write.iter().try_for_each(|line| input.write_all(&line)));
-    let found = Survey { requests, answers, start: Instant::now(), sent: 0 }.run(each_tool);
+    let found = ToolLister { requests, answers, start: Instant::now(), sent: 0 }.run(each_tool);
     wait_until(GRACE, || server.status().is_some());
     found.map_err(|cause| io::Error::other(format!("cannot list the server's tools: {cause}")))
 }
 
-struct Survey {
+struct ToolLister {
     requests: SyncSender<Vec<u8>>,
     answers: Receiver<Line>,
     start: Instant,
     sent: usize,
 }
 
-impl Survey {
+impl ToolLister {
     fn run(mut self, mut each_tool: impl FnMut(Json<'_>)) -> Result<Definitions, &'static str> {
         let client =
             Object::new().with("name", "procura").with("version", env!("CARGO_PKG_VERSION"));
-        let greeting = Object::new()
+        let initialize = Object::new()
             .with("protocolVersion", "2025-11-25")
             .with("capabilities", Object::new())
             .with("clientInfo", client);
-        let (mut params, greeted) = (Object::new(), self.ask(method::INITIALIZE, greeting)?);
+        let (mut params, initialized) = (Object::new(), self.ask(method::INITIALIZE, initialize)?);
         self.start = Instant::now();
-        if Shallow::start_of(&greeted).has("result") {
+        if Shallow::start_of(&initialized).has("result") {
             self.send(Request::new(None, method::INITIALIZED, Object::new()).into_line())?;
         } else {
             let meta = Object::new().with(method::VERSION_KEY, "2026-07-28");
@@ -95,20 +98,20 @@ impl Survey {
         self.sent += 1;
         let own = RequestId::named(&format!("procura-{}", self.sent));
         self.send(Request::new(Some(own.clone()), method, params).into_line())?;
-        let (patience, silent, ended) = match method {
+        let (timeout, silent, ended) = match method {
             method::LIST_TOOLS => (
-                PATIENCE_ONCE_UP,
+                LIST_TIMEOUT,
                 "it answered `initialize`, but did not finish `tools/list` in 30 seconds",
                 "it ended before it answered `tools/list`",
             ),
             _ => (
-                PATIENCE,
+                TIMEOUT,
                 "it did not answer `initialize` in two minutes",
                 "it ended before it answered `initialize`",
             ),
         };
         loop {
-            let left = patience.checked_sub(self.start.elapsed()).ok_or(silent)?;
+            let left = timeout.checked_sub(self.start.elapsed()).ok_or(silent)?;
             let line = self.answers.recv_timeout(left).map_err(|cause| match cause {
                 RecvTimeoutError::Timeout => silent,
                 RecvTimeoutError::Disconnected => ended,

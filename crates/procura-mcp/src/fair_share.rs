@@ -21,7 +21,7 @@ pub(crate) fn largest<T>(held: Held<'_, T>) -> Vec<T> {
 /// still have at least as many as the newcomer's afterwards. That keeps two holders from evicting
 /// each other in turn.
 #[cfg(feature = "http")]
-pub(crate) fn yielding_to<T>(newcomer: &Credential, mut held: Held<'_, T>) -> Vec<T> {
+pub(crate) fn eviction_candidates<T>(newcomer: &Credential, mut held: Held<'_, T>) -> Vec<T> {
     for depth in 0..=newcomer.certificates().len() {
         let mut others = branches(depth, held);
         held = others.remove(&branch(newcomer, depth)).unwrap_or_default();

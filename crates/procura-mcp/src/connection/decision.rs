@@ -4,24 +4,24 @@ use std::{fmt, sync::Arc};
 
 use super::in_flight::BatchId;
 use crate::cert::Credential;
-use crate::decider::{Attempt, Awaits, Decider, Decision, Known};
+use crate::decider::{Attempt, Awaits, ConnectionState, Decider, Decision};
 use crate::method;
 use crate::rpc::RequestId;
 
 /// A decision that a [`Connection`](crate::Connection) needs. It borrows nothing, so it can be made
 /// on another thread, without holding a lock on the connection.
 #[must_use]
-pub struct Question(Arc<Decider>, Box<Matter>);
+pub struct PendingDecision(Arc<Decider>, Box<Subject>);
 
-/// The result of a [`Question`]. Pass it to [`Connection::decided`](crate::Connection::decided).
+/// The result of a [`PendingDecision`]. Pass it to [`Connection::decided`](crate::Connection::decided).
 #[must_use]
-pub struct Ruling {
+pub struct DecisionResult {
     pub(super) outcome: Outcome,
     pub(super) remarks: Vec<String>,
 }
 
-pub(super) enum Matter {
-    Request(Attempt, Known),
+pub(super) enum Subject {
+    Request(Attempt, ConnectionState),
     /// The server's answer to a request for a list.
     List {
         id: RequestId,
@@ -30,7 +30,7 @@ pub(super) enum Matter {
         awaits: Awaits,
     },
     /// A notification for any of these holders, which may belong to a `subscriptions/listen`.
-    News {
+    Notification {
         line: Vec<u8>,
         holders: Vec<Credential>,
         stream: Option<RequestId>,
@@ -44,7 +44,7 @@ pub(super) enum Outcome {
         batch: Option<BatchId>,
         line: Vec<u8>,
     },
-    News(Vec<u8>),
+    Notification(Vec<u8>),
     /// The notification is withheld. If it belongs to a `subscriptions/listen`, that ends with this
     /// answer.
     Withheld {
@@ -53,20 +53,20 @@ pub(super) enum Outcome {
     },
 }
 
-impl Question {
-    pub(super) fn new(decider: &Arc<Decider>, matter: Matter) -> Self {
-        Self(decider.clone(), matter.into())
+impl PendingDecision {
+    pub(super) fn new(decider: &Arc<Decider>, subject: Subject) -> Self {
+        Self(decider.clone(), subject.into())
     }
 
     /// Makes the decision. This may block on the ledger and the disk.
-    pub fn decide(self) -> Ruling {
+    pub fn decide(self) -> DecisionResult {
         let (decider, mut remarks) = (self.0, Vec::new());
         let outcome = match *self.1 {
-            Matter::Request(attempt, known) => {
+            Subject::Request(attempt, known) => {
                 let id = attempt.id().cloned();
                 Outcome::Request(id, decider.decide(attempt, &known, &mut remarks))
             }
-            Matter::List { id, batch, line, awaits } => {
+            Subject::List { id, batch, line, awaits } => {
                 let line = match &awaits {
                     Awaits::Tools(caller) => decider.filter_tools(line, caller, &mut remarks),
                     Awaits::Tasks(caller) => decider.filter_tasks(line, caller),
@@ -74,10 +74,10 @@ impl Question {
                 };
                 Outcome::List { id, batch, line }
             }
-            Matter::News { line, holders, stream } => {
+            Subject::Notification { line, holders, stream } => {
                 let refusals = holders.iter().map(|holder| decider.still_holds(holder).err());
                 match refusals.collect::<Option<Vec<_>>>().and_then(|mut all| all.pop()) {
-                    None => Outcome::News(line),
+                    None => Outcome::Notification(line),
                     Some(verdict) => {
                         let denial = decider.denial(method::LISTEN, &verdict, None);
                         let stream = stream.map(|id| (id.clone(), denial.error(&id)));
@@ -86,17 +86,17 @@ impl Question {
                 }
             }
         };
-        Ruling { outcome, remarks }
+        DecisionResult { outcome, remarks }
     }
 }
 
-impl fmt::Debug for Question {
+impl fmt::Debug for PendingDecision {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Question").finish_non_exhaustive()
     }
 }
 
-impl fmt::Debug for Ruling {
+impl fmt::Debug for DecisionResult {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Ruling").finish_non_exhaustive()
     }

@@ -12,13 +12,13 @@ const MAX_IN_ALL: usize = 128 * MAX_EACH;
 /// The id and time of each used call, by credential. A call is kept until it is too old to be
 /// accepted.
 #[derive(Default)]
-pub(super) struct Spent {
+pub(super) struct UsedProofs {
     calls: HashMap<Digest, HashMap<Digest, Timestamp>>,
     count: usize,
     swept: Option<Timestamp>,
 }
 
-impl Spent {
+impl UsedProofs {
     pub(super) fn spend(&mut self, call: &Call, now: Timestamp) -> Result<(), Reason> {
         if self.swept.replace(now) != Some(now) {
             self.calls.retain(|_, own| {

@@ -13,7 +13,7 @@ use crate::lock;
 /// A side that has left this much unread is not read until it catches up.
 const BACKLOG: usize = 8 << 20;
 
-pub(crate) struct Outlet {
+pub(crate) struct WriteQueue {
     queue: Mutex<Queue>,
     changed: Condvar,
     /// It is gone once it is closed or broken, and lines are then dropped.
@@ -25,13 +25,13 @@ struct Queue {
     lines: VecDeque<Vec<u8>>,
     bytes: usize,
     /// The queue's thread has been asked to flush.
-    called: bool,
+    flush_requested: bool,
     closing: bool,
     /// A reader waits for the backlog to shrink.
     stalled: bool,
 }
 
-impl Outlet {
+impl WriteQueue {
     pub(crate) fn new(pipe: impl Write + Send + 'static) -> Self {
         let pipe = Mutex::new(Some(Box::new(pipe) as _));
         Self { queue: Mutex::default(), changed: Condvar::new(), pipe }
@@ -56,7 +56,7 @@ impl Outlet {
 
     /// Asks the queue's thread to write everything that is queued.
     pub(crate) fn flush_later(&self) {
-        lock(&self.queue).called = true;
+        lock(&self.queue).flush_requested = true;
         self.changed.notify_all();
     }
 
@@ -82,9 +82,9 @@ impl Outlet {
     /// The main loop of the queue's thread.
     pub(crate) fn serve(&self) {
         loop {
-            let queue = self.changed.wait_while(lock(&self.queue), |queue| !queue.called);
+            let queue = self.changed.wait_while(lock(&self.queue), |queue| !queue.flush_requested);
             let mut queue = queue.unwrap_or_else(PoisonError::into_inner);
-            queue.called = false;
+            queue.flush_requested = false;
             let closing = queue.closing;
             drop(queue);
             self.flush();

@@ -7,7 +7,7 @@ use crate::caveats::{Digest, Label, Timestamp, Value};
 use crate::cert::Credential;
 use crate::gate::Continuation;
 use crate::json::Shallow;
-use crate::{recent::Recent, shares};
+use crate::{fair_share, recent::Recent};
 
 /// How many times a call can be repeated without being counted again, and how long the client has
 /// for each repeat.
@@ -17,8 +17,8 @@ const ROUND_TIME: Duration = Duration::from_secs(15 * 60);
 const MAX_TASKS: usize = 4096;
 
 #[derive(Default)]
-pub(super) struct Rights {
-    invitations: Recent<Invitation>,
+pub(super) struct FollowUps {
+    inputs_required: Recent<InputRequired>,
     /// The hash of each task's id, and the credential whose call made it, oldest first.
     tasks: Vec<(Digest, Credential)>,
     has_forgotten: bool,
@@ -35,20 +35,20 @@ pub(crate) struct Round {
 }
 
 /// An `input_required` that the guard relayed.
-struct Invitation {
+struct InputRequired {
     round: Round,
     /// The hash of its `requestState`.
     state: Option<Digest>,
     relayed: Timestamp,
 }
 
-impl Rights {
+impl FollowUps {
     /// Records the `input_required` or the task in an allowed call's result.
     pub(super) fn note(&mut self, round: Round, result: &Shallow<'_>, now: Timestamp) {
         let task = match result.text("resultType").as_deref() {
             Some("input_required") => {
                 let state = result.value("requestState").as_ref().map(Value::digest);
-                return self.invitations.push(Invitation { round, state, relayed: now });
+                return self.inputs_required.push(InputRequired { round, state, relayed: now });
             }
             Some("task") => result.value("taskId"),
             _ => result.object("task").and_then(|task| task.value("taskId")),
@@ -65,7 +65,7 @@ impl Rights {
         self.tasks.push((task, owner));
         if self.tasks.len() > MAX_TASKS {
             let places = self.tasks.iter().map(|(_, owner)| owner).zip(0..).collect();
-            let oldest = shares::largest(places).first().copied().unwrap_or(0);
+            let oldest = fair_share::largest(places).first().copied().unwrap_or(0);
             self.tasks.remove(oldest);
             self.has_forgotten = true;
         }
@@ -84,13 +84,13 @@ impl Rights {
         state: Option<Digest>,
         now: Timestamp,
     ) -> Option<Round> {
-        let invites = |Invitation { round, state: expected, relayed }: &Invitation| {
+        let invites = |InputRequired { round, state: expected, relayed }: &InputRequired| {
             (round.credential.id(), &round.tool, round.continuation.arguments_hash()) == call
                 && *expected == state
                 && round.repeats < MAX_ROUNDS
                 && now.since(*relayed) <= ROUND_TIME
         };
-        self.invitations.take(invites).map(|invitation| invitation.round)
+        self.inputs_required.take(invites).map(|input_required| input_required.round)
     }
 
     /// The credential whose call last made the task of this id, on the server that `asker` reaches.

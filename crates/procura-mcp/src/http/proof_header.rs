@@ -27,17 +27,19 @@ pub(super) fn sign<S: Signer>(
 ) -> Result<String, Reason> {
     let tool = TOOL.parse().map_err(|it| Reason::new(crate::caveats::Code::Malformed, it))?;
     let arguments = arguments(method, headers, body);
-    let pass = Presentation::sign(agent, audience, &tool, &arguments, Timestamp::now());
-    Ok(pass.map_err(|error| error.reason())?.without_arguments().to_string())
+    let proof = Presentation::sign(agent, audience, &tool, &arguments, Timestamp::now());
+    Ok(proof.map_err(|error| error.reason())?.without_arguments().to_string())
 }
 
 /// The credential of whoever signed the request, if it has the header.
-pub(super) fn bearer(
+pub(super) fn signer_of(
     decider: &Decider,
     (method, headers, body): (&Method, &HeaderMap, &[u8]),
 ) -> Result<Option<Credential>, Verdict> {
-    let pass = headers.get(PROOF_HEADER).map(|pass| pass.to_str().unwrap_or_default());
-    pass.map(|pass| decider.bearer_of(pass, TOOL, &arguments(method, headers, body))).transpose()
+    let proof = headers.get(PROOF_HEADER).map(|proof| proof.to_str().unwrap_or_default());
+    proof
+        .map(|proof| decider.signer_of_header(proof, TOOL, &arguments(method, headers, body)))
+        .transpose()
 }
 
 fn arguments(method: &Method, headers: &HeaderMap, body: &[u8]) -> Value {

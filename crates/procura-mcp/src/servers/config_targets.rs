@@ -32,7 +32,7 @@ const MAX_LINKS: usize = 40;
 const MAX_CONFIGS: usize = 64;
 
 /// The configs, hooks and their targets that have been found so far.
-pub(super) struct Leads<'a> {
+pub(super) struct ConfigTargets<'a> {
     disk: Disk<'a>,
     /// The folders that have been looked in, and those that have been looked below.
     probed: BTreeSet<PathBuf>,
@@ -47,7 +47,7 @@ pub(super) struct Leads<'a> {
     lacks_global: bool,
 }
 
-impl<'a> Leads<'a> {
+impl<'a> ConfigTargets<'a> {
     pub(super) fn new(disk: Disk<'a>) -> Self {
         let (probed, walked, places, folded) = Default::default();
         Self { disk, probed, walked, places, folded, is_partial: false, lacks_global: false }

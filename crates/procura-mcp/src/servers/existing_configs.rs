@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::client_configs::{CLIENT_CONFIGS, belongs_to_client};
-use super::leads::GIT_CONFIGS;
+use super::config_targets::GIT_CONFIGS;
 use crate::caveats::{CaveatChain, Command};
 
 const IN_GIT_FOLDER: [&str; 3] = [".git/config", ".git/config.worktree", ".git/hooks"];

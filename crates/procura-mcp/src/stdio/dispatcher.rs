@@ -9,21 +9,21 @@ use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::outlet::Outlet;
-use crate::connection::{Connection, Question, Ruling, Step};
+use super::write_queue::WriteQueue;
+use crate::connection::{Connection, DecisionResult, PendingDecision, Step};
 use crate::line::Line;
 use crate::lock;
 use crate::relay::{Output, Relay};
 
-pub(super) struct Hub {
+pub(super) struct Dispatcher {
     pub(super) relay: Mutex<Box<dyn Relay>>,
     /// Signalled when another thread than the client's reader has advanced the relay.
     pub(super) stepped: Condvar,
     /// The client's reader is waiting on `stepped`. It is accessed under the relay's lock, and
     /// saves a system call per answer.
     pub(super) client_waits: AtomicBool,
-    pub(super) to_client: Outlet,
-    pub(super) to_server: Outlet,
+    pub(super) to_client: WriteQueue,
+    pub(super) to_server: WriteQueue,
     pub(super) remark: Box<dyn Fn(&str) + Send + Sync>,
 }
 
@@ -32,7 +32,7 @@ pub(super) enum Event {
     ServerStarted,
     ClientSent(Line),
     ServerSent(Line),
-    Decided(Ruling),
+    Decided(DecisionResult),
     TimePassed(Duration),
     ServerEnded,
 }
@@ -45,19 +45,19 @@ pub(super) enum Reader {
     Neither,
 }
 
-impl Hub {
+impl Dispatcher {
     /// Gives `event` to the relay, and makes the resulting decisions with no lock held.
     pub(super) fn take(&self, event: Event, reader: Reader) {
-        let mut questions = VecDeque::from(self.step(event, reader));
-        while let Some(question) = questions.pop_front() {
-            questions.extend(self.step(Event::Decided(question.decide()), reader));
+        let mut pending_decisions = VecDeque::from(self.step(event, reader));
+        while let Some(pending) = pending_decisions.pop_front() {
+            pending_decisions.extend(self.step(Event::Decided(pending.decide()), reader));
         }
     }
 
     /// Queues the relay's lines in the order that it gave them, and has them written.
-    fn step(&self, event: Event, reader: Reader) -> Vec<Question> {
+    fn step(&self, event: Event, reader: Reader) -> Vec<PendingDecision> {
         let (mut to_client, mut to_server) = (false, false);
-        let (mut remarks, mut questions) = (Vec::new(), Vec::new());
+        let (mut remarks, mut pending_decisions) = (Vec::new(), Vec::new());
         let mut relay = self.relay_for(&event);
         for output in event.give_to(&mut **relay) {
             match output {
@@ -70,7 +70,7 @@ impl Hub {
                     to_server = true;
                 }
                 Ok(Output::Remark(remark)) => remarks.push(remark),
-                Err(question) => questions.push(question),
+                Err(pending) => pending_decisions.push(pending),
             }
         }
         let client_waits = self.client_waits.load(Relaxed);
@@ -78,9 +78,9 @@ impl Hub {
         if client_waits {
             self.stepped.notify_one();
         }
-        remarks.iter().for_each(|remark| tell(&*self.remark, remark));
+        remarks.iter().for_each(|remark| log_remark(&*self.remark, remark));
         self.flush(to_client, to_server, reader);
-        questions
+        pending_decisions
     }
 
     /// A client that sends faster than its requests are decided is not read until they are.
@@ -114,7 +114,7 @@ impl Hub {
 }
 
 impl Event {
-    fn give_to(self, relay: &mut dyn Relay) -> Vec<Result<Output, Question>> {
+    fn give_to(self, relay: &mut dyn Relay) -> Vec<Result<Output, PendingDecision>> {
         if let Some(connection) = relay.connection() {
             return self.give_to_connection(connection).into_iter().map(Output::of).collect();
         }
@@ -133,7 +133,7 @@ impl Event {
             Self::ServerStarted => connection.server_started(),
             Self::ClientSent(line) => connection.client_sent(line),
             Self::ServerSent(line) => connection.server_sent(line),
-            Self::Decided(ruling) => connection.decided(ruling),
+            Self::Decided(result) => connection.decided(result),
             Self::TimePassed(elapsed) => connection.time_passed(elapsed),
             Self::ServerEnded => connection.server_ended(),
         }
@@ -142,13 +142,13 @@ impl Event {
 
 /// Logs `text` only if stderr is writable, so that a client that never reads stderr cannot block
 /// the guard.
-pub(crate) fn tell(remark: &dyn Fn(&str), text: &str) {
-    if state_of(io::stderr()).contains(PollFlags::OUT) {
+pub(crate) fn log_remark(remark: &dyn Fn(&str), text: &str) {
+    if poll_state(io::stderr()).contains(PollFlags::OUT) {
         remark(text.get(..text.floor_char_boundary(1000)).unwrap_or_default());
     }
 }
 
-pub(super) fn state_of(stream: impl AsFd) -> PollFlags {
+pub(super) fn poll_state(stream: impl AsFd) -> PollFlags {
     let mut polled = [PollFd::new(&stream, PollFlags::OUT)];
     let answered = poll(&mut polled, Some(&Timespec::default())).is_ok();
     let [state] = polled.map(|stream| stream.revents());

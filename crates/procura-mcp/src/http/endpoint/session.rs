@@ -13,23 +13,23 @@ use std::{io, mem, thread};
 use http::StatusCode;
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::posted::Posted;
+use super::post_body::PostBody;
 use super::refusal::Refusal;
-use super::streams::{Hears, Inbox, Streams};
+use super::streams::{Inbox, Receives, Streams};
 use crate::cert::Credential;
 use crate::connection::{Connection, Step};
 use crate::decider::Decider;
-use crate::http::{Remark, mirror::Mirror};
+use crate::http::{Remark, mcp_headers::McpHeaders};
 use crate::line::Line;
+use crate::lock;
 use crate::rpc::client::Request;
 use crate::rpc::{Fault, RequestId, Revision};
-use crate::stdio::{Link, Outlet, Running, Said, wait_until};
-use crate::lock;
+use crate::stdio::{Running, ServerIo, ServerLine, WriteQueue, wait_until};
 
 /// How long a server has to exit after its input is closed, and again after SIGTERM.
 const GRACE: Duration = Duration::from_secs(2);
 
-pub(super) struct Lane {
+pub(super) struct Session {
     pub(super) opened: Instant,
     /// The request that opened the session was signed.
     pub(super) was_opened_by_owner: bool,
@@ -37,22 +37,22 @@ pub(super) struct Lane {
     state: Mutex<State>,
     /// Held while a POST's messages are decided, so that they do not pile up undecided.
     turn: Mutex<()>,
-    to_server: Outlet,
-    server: Mutex<Option<(Box<dyn Running>, Seat)>>,
+    to_server: WriteQueue,
+    server: Mutex<Option<(Box<dyn Running>, Slot)>>,
     ended: AtomicBool,
     remark: Remark,
 }
 
 /// A session's claim on the session limit. It is released once the server has ended.
-pub(super) struct Seat {
+pub(super) struct Slot {
     pub(super) own: OwnedSemaphorePermit,
     /// An anonymous session also counts against the smaller limit on those.
-    pub(super) strangers: Option<OwnedSemaphorePermit>,
+    pub(super) anonymous: Option<OwnedSemaphorePermit>,
 }
 
 pub(super) struct Setup {
     pub(super) decider: Arc<Decider>,
-    pub(super) mirror: Arc<Mirror>,
+    pub(super) mcp_headers: Arc<McpHeaders>,
     pub(super) remark: Remark,
     pub(super) owner: Option<Credential>,
     pub(super) is_shared: bool,
@@ -74,29 +74,29 @@ struct State {
     asked: Instant,
 }
 
-impl Lane {
-    pub(super) fn start(link: Link, seat: Seat, setup: Setup) -> io::Result<Arc<Self>> {
-        let (Link { server, input, output }, opened) = (link, Instant::now());
+impl Session {
+    pub(super) fn start(server_io: ServerIo, slot: Slot, setup: Setup) -> io::Result<Arc<Self>> {
+        let (ServerIo { server, input, output }, opened) = (server_io, Instant::now());
         let mut connection = Connection::new(setup.decider);
         connection.owner.clone_from(&setup.owner);
-        let streams = Streams::new(setup.is_shared, setup.mirror);
-        let lane = Arc::new(Self {
+        let streams = Streams::new(setup.is_shared, setup.mcp_headers);
+        let session = Arc::new(Self {
             opened,
             was_opened_by_owner: setup.owner.is_some(),
             owner: setup.owner.map(OnceLock::from).unwrap_or_default(),
             state: Mutex::new(State { connection, streams, used: opened, asked: opened }),
             turn: Mutex::default(),
-            to_server: Outlet::new(input),
-            server: Mutex::new(Some((server, seat))),
+            to_server: WriteQueue::new(input),
+            server: Mutex::new(Some((server, slot))),
             ended: false.into(),
             remark: setup.remark,
         });
-        let (writer, reader) = (lane.clone(), lane.clone());
+        let (writer, reader) = (session.clone(), session.clone());
         let spawned = thread::Builder::new().spawn(move || writer.to_server.serve());
         let spawned =
             spawned.and_then(|_| thread::Builder::new().spawn(move || reader.read(output)));
-        spawned.inspect_err(|_| lane.end())?;
-        Ok(lane)
+        spawned.inspect_err(|_| session.end())?;
+        Ok(session)
     }
 
     pub(super) fn owner(&self) -> Option<&Credential> {
@@ -110,10 +110,10 @@ impl Lane {
         if state.connection.owner.replace(owner.clone()).is_none() {
             // Anyone may have opened the existing streams, so they must not get the owner's
             // notifications.
-            state.streams.deafen();
+            state.streams.restrict_to_answers();
         }
         drop(state);
-        lock(&self.server).iter_mut().for_each(|(_, seat)| seat.strangers = None);
+        lock(&self.server).iter_mut().for_each(|(_, slot)| slot.anonymous = None);
     }
 
     pub(super) fn has_ended(&self) -> bool {
@@ -121,8 +121,8 @@ impl Lane {
     }
 
     /// Whether the session's slot will be free in a moment.
-    pub(super) fn is_leaving(&self) -> bool {
-        self.has_ended() || lock(&self.state).streams.is_futile()
+    pub(super) fn is_closing(&self) -> bool {
+        self.has_ended() || lock(&self.state).streams.failed_to_initialize()
     }
 
     /// The sort key for eviction: the session with the lowest is evicted first.
@@ -135,7 +135,7 @@ impl Lane {
     /// `is_stream`, the server's other messages may arrive there too.
     pub(super) fn post(
         &self,
-        mut posted: Posted,
+        mut post_body: PostBody,
         signed: Signed,
         is_stream: bool,
     ) -> Result<Option<Inbox>, Refusal> {
@@ -149,15 +149,15 @@ impl Lane {
             *used = Instant::now();
             *asked = *used;
             // Until a credential is used in a session, its server sends nothing confidential.
-            let is_public = connection.owner.is_none() && !posted.is_stateless;
-            let hears = match is_stream && (signed.wholly || is_public) {
-                false => Hears::Never,
-                true if signed.in_messages => Hears::OnceForwarded,
-                true => Hears::Now,
+            let is_public = connection.owner.is_none() && !post_body.is_stateless;
+            let receives = match is_stream && (signed.wholly || is_public) {
+                false => Receives::AnswersOnly,
+                true if signed.in_messages => Receives::AllOnceForwarded,
+                true => Receives::All,
             };
-            streams.open(&mut posted.items, hears, |id| connection.is_in_flight(id))?
+            streams.open(&mut post_body.items, receives, |id| connection.is_in_flight(id))?
         };
-        for item in posted.items {
+        for item in post_body.items {
             self.take(item.id.as_ref(), |state| {
                 item.cancels.iter().for_each(|id| state.streams.forget(id));
                 state.connection.client_sent(Line::Whole(item.line))
@@ -166,7 +166,7 @@ impl Lane {
         if self.has_ended() {
             self.fail_all();
         }
-        let broken = posted.broken.map(|fault| Refusal::of(StatusCode::BAD_REQUEST, fault));
+        let broken = post_body.broken.map(|fault| Refusal::of(StatusCode::BAD_REQUEST, fault));
         broken.map_or(Ok(inbox), Err)
     }
 
@@ -191,7 +191,7 @@ impl Lane {
                 let cancellation = Request::cancellation(&id).into_line();
                 steps.extend(connection.client_sent(Line::Whole(cancellation)));
             }
-            is_used = used.elapsed() < idle && !streams.is_futile();
+            is_used = used.elapsed() < idle && !streams.failed_to_initialize();
             steps
         });
         let status = lock(&self.server).as_mut().and_then(|(server, _)| server.status());
@@ -204,25 +204,25 @@ impl Lane {
 
     /// Fails its requests, and ends its server.
     pub(super) fn end(&self) {
-        drop(self.vacate());
+        drop(self.end_and_take_slot());
     }
 
     /// Ends the session and returns its slot, unless it was ended before.
-    pub(super) fn vacate(&self) -> Option<Seat> {
+    pub(super) fn end_and_take_slot(&self) -> Option<Slot> {
         let by_itself = self.ended.swap(true, Relaxed);
         self.fail_all();
         self.to_server.close();
-        let (mut server, seat) = lock(&self.server).take()?;
+        let (mut server, slot) = lock(&self.server).take()?;
         if !wait_until(GRACE, || server.status().is_some()) {
             server.end(GRACE, &mut || false);
         } else if let Some(status) = server.status().filter(|it| by_itself && !it.success()) {
             (self.remark)(&format!("a session's server ended with {status}"));
         }
         drop(server);
-        Some(seat)
+        Some(slot)
     }
 
-    fn read(&self, output: impl Iterator<Item = Said>) {
+    fn read(&self, output: impl Iterator<Item = ServerLine>) {
         for (line, about) in output {
             self.take(about.as_ref(), |state| state.connection.server_sent(line));
             // A client that reads slowly slows its own server, as it would with no guard.
@@ -240,7 +240,7 @@ impl Lane {
     /// Applies `event`, and carries out all the steps that result. `about` is the request that the
     /// event belongs to, if known.
     fn take(&self, about: Option<&RequestId>, event: impl FnOnce(&mut State) -> Vec<Step>) {
-        let (mut questions, mut remarks) = (VecDeque::new(), Vec::new());
+        let (mut pending_decisions, mut remarks) = (VecDeque::new(), Vec::new());
         let mut state = lock(&self.state);
         let mut steps = VecDeque::from(event(&mut state));
         loop {
@@ -250,32 +250,34 @@ impl Lane {
                         state.streams.answer(requests.first().or(about), line);
                     }
                     Step::ToClient(line) => {
-                        let refused = state.streams.tell(line, about).map(unheard);
+                        let refused = state.streams.route(line, about).map(undeliverable);
                         steps.extend(
                             refused.into_iter().flat_map(|it| state.connection.client_sent(it)),
                         );
                     }
                     Step::ToServer(line) => {
                         let State { connection, streams, .. } = &mut *state;
-                        streams.admit(|id| connection.forwarded(Some(id)).as_ref() == Some(id));
+                        streams.upgrade_forwarded(|id| {
+                            connection.forwarded(Some(id)).as_ref() == Some(id)
+                        });
                         self.to_server.push(line);
                         self.to_server.flush_later();
                     }
                     Step::Remark(remark) => remarks.push(remark),
-                    Step::Ask(question) => questions.push_back(question),
+                    Step::Decide(pending) => pending_decisions.push_back(pending),
                 }
             }
             drop(state);
             mem::take(&mut remarks).iter().for_each(|remark| (self.remark)(remark));
-            let Some(ruling) = questions.pop_front().map(|it| it.decide()) else { return };
+            let Some(result) = pending_decisions.pop_front().map(|it| it.decide()) else { return };
             state = lock(&self.state);
-            steps.extend(state.connection.decided(ruling));
+            steps.extend(state.connection.decided(result));
         }
     }
 }
 
 /// The error for a request from the server that cannot be delivered to any client.
-fn unheard(id: RequestId) -> Line {
+fn undeliverable(id: RequestId) -> Line {
     let fault = Fault::failed(Some(id), "the client has no stream open on which it could be asked");
     Line::Whole(fault.to_line(Revision::default()))
 }

@@ -81,11 +81,11 @@ pub(super) fn accepts(headers: &HeaderMap, wanted: &str) -> bool {
     !headers.contains_key(ACCEPT) || kinds.any(covers)
 }
 
-/// Reads the body, and returns it with the permits that it took from the memory budget `room`.
+/// Reads the body, and returns it with the permits that it took from the memory budget `budget`.
 pub(super) async fn read_body(
     headers: &HeaderMap,
     body: Body,
-    room: &Arc<Semaphore>,
+    budget: &Arc<Semaphore>,
 ) -> Result<(Vec<u8>, Vec<OwnedSemaphorePermit>), Refusal> {
     if !has_type(headers, JSON) {
         let problem = "the body must be JSON; send Content-Type: application/json";
@@ -111,7 +111,7 @@ pub(super) async fn read_body(
             }
             while bytes.len() > (shares.len() + 1) * SMALL_BODY {
                 let problem = "too many large messages are being received; try again";
-                let share = room.clone().try_acquire_many_owned(SMALL_BODY as u32);
+                let share = budget.clone().try_acquire_many_owned(SMALL_BODY as u32);
                 shares.push(
                     share.map_err(|_| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, problem))?,
                 );
@@ -119,7 +119,8 @@ pub(super) async fn read_body(
         }
         Ok((bytes, shares))
     };
-    let late = |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body took over a minute to arrive");
+    let late =
+        |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body took over a minute to arrive");
     tokio::time::timeout(BODY_TIME, read).await.map_err(late)?
 }
 

@@ -20,7 +20,7 @@ fn rename(client: &mut Client, from: &str, to: &str) -> String {
 
 /// Asserts which of the files in `app` take `--exec`, and which do not.
 #[track_caller]
-fn assert_steering(here: &Sandbox, commands: &str, plain: &str) {
+fn assert_need_exec(here: &Sandbox, commands: &str, plain: &str) {
     let mut client = start(here, "filesystem", TERMS);
     for file in commands.split_whitespace().map(|name| format!("app/{name}")) {
         assert_command(here, &write(&mut client, &file), &file);
@@ -41,7 +41,7 @@ fn a_git_folder_takes_exec_whatever_it_is_called() {
     here.link("../store", "app/linked/.git");
     here.write("app/mirror.git/main/.git", "gitdir: ../worktrees/main\n");
     here.write("app/later/.git", "gitdir: ../unborn\n");
-    assert_steering(
+    assert_need_exec(
         &here,
         ".bare/config .bare/hooks/pre-commit .bare/modules/a/config store/config store/index \
          mirror.git/hooks/update mirror.git/worktrees/main/config.worktree unborn/config",
@@ -56,7 +56,7 @@ fn a_git_folder_cannot_be_put_together_or_carried_in() {
         here.write(file, "");
     }
     git_folder(&here, "app/box/mirror", "");
-    assert_steering(&here, "s/refs/a s/commondir", "s/config plain/refs/a");
+    assert_need_exec(&here, "s/refs/a s/commondir", "s/config plain/refs/a");
     let mut client = start(&here, "filesystem", TERMS);
     assert_command(&here, &rename(&mut client, "app/plain", "app/s/refs"), "app/s/refs");
     assert_command(&here, &rename(&mut client, "app/box", "app/other"), "app/box");
@@ -73,7 +73,7 @@ fn what_a_git_config_leads_to_takes_exec() {
     git_folder(&here, "app/deep/mirror", "[include]\n\tpath = ../../mirror.cfg\n");
     here.write("app/twin", "");
     fs::hard_link(here.path("app/twin"), here.path("app/.git/config.worktree")).unwrap();
-    assert_steering(
+    assert_need_exec(
         &here,
         "team.cfg conf/more scripts/pre-push tools/lint.sh mirror.cfg twin .gitconfig",
         "conf/other scripts/build.sh tools/test.sh .gitignore",
@@ -97,7 +97,7 @@ fn a_clients_config_takes_exec() {
     here.write("app/web/a", "");
     here.link("../shared/servers.json", "app/web/.mcp.json");
     here.link("editor", "app/.cursor");
-    assert_steering(
+    assert_need_exec(
         &here,
         ".mcp.json a/b/.MCP.json .vscode/mcp.json .claude/settings.local.json .claude/hooks/a.sh \
          .codex/config.toml .gemini/settings.json a.b.code-workspace .vscode/tasks.json \
@@ -156,7 +156,7 @@ fn a_hooks_name_is_ordinary_where_only_the_users_config_may_not_be_read() {
     git_folder(&here, "app/.git", "");
     here.write(".gitconfig", "[user]\n\tname = a\n");
     let plain = "docs/pre-commit scripts/hooks/pre-push docs/my.gitconfig";
-    assert_steering(&here, ".gitconfig.local", plain);
+    assert_need_exec(&here, ".gitconfig.local", plain);
 }
 
 #[test]

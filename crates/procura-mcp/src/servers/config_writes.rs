@@ -10,11 +10,11 @@ use std::ffi::OsStr;
 use std::path::Path;
 
 use super::client_configs::{belongs_to_client, config_in, fold, is_config_folder};
+use super::config_targets::{ConfigTargets, GIT_CONFIGS};
 use super::disk::{Disk, Step, has};
 use super::git_folder::{
     could_be_head, is_dot_git, is_git_folder, is_git_folder_with, is_gits_own,
 };
-use super::leads::{GIT_CONFIGS, Leads};
 use crate::gate::PathLocation;
 use crate::gate::caveats::{Action, Code, Command, Escaped, Reason};
 
@@ -33,7 +33,8 @@ pub(super) fn add_commands(
     let mut trees = Vec::from_iter(trees);
     trees.sort();
     trees.dedup();
-    let (mut leads, mut carried, mut commands) = (Leads::new(disk), None, Vec::new());
+    let (mut config_targets, mut carried, mut commands) =
+        (ConfigTargets::new(disk), None, Vec::new());
     for (written, tree) in action.places_written() {
         let path = Path::new(written.as_str());
         let cause = if let Some(cause) = cause_in_name(path) {
@@ -47,14 +48,14 @@ pub(super) fn add_commands(
             "git could take it for a `HEAD`, which makes a git folder of its folder".into()
         } else if is_in_git_folder(path) {
             "it is or would be part of a git folder, whose config and hooks git runs".into()
-        } else if tree && could_make_one(path, &trees, &action) {
+        } else if tree && could_create_config(path, &trees, &action) {
             "a folder of this name can bring a config that starts commands".into()
         } else if tree
-            && let Some(cause) =
-                carried.get_or_insert_with(|| trees.iter().find_map(|tree| held_in(tree, disk)))
+            && let Some(cause) = carried
+                .get_or_insert_with(|| trees.iter().find_map(|tree| config_inside(tree, disk)))
         {
             cause.clone()
-        } else if let Some(cause) = lead_to(path, tree, &mut leads, disk) {
+        } else if let Some(cause) = reached_from_config(path, tree, &mut config_targets, disk) {
             cause.into()
         } else {
             continue;
@@ -101,7 +102,7 @@ fn is_in_git_folder(path: &Path) -> bool {
 
 /// Whether a folder that is put at `path` could bring a config, as `mcp.json` is in `.cursor`. It
 /// comes from another of the action's `trees`, or else from anywhere.
-fn could_make_one(path: &Path, trees: &[&Path], action: &Action) -> bool {
+fn could_create_config(path: &Path, trees: &[&Path], action: &Action) -> bool {
     let brings_folder = trees.len() == 1 || trees.iter().any(|it| *it != path && it.is_dir());
     // The source may yet become a folder. But `.config/tool.toml` is no editor's, and `.github` is
     // seldom a client's.
@@ -112,7 +113,7 @@ fn could_make_one(path: &Path, trees: &[&Path], action: &Action) -> bool {
 }
 
 /// Why writing `tree` counts as a command: it contains a config, or cannot be searched completely.
-fn held_in(tree: &Path, disk: Disk<'_>) -> Option<String> {
+fn config_inside(tree: &Path, disk: Disk<'_>) -> Option<String> {
     let mut found = is_git_folder(tree).then(|| tree.to_owned());
     let is_clear = found.is_none()
         && disk.walk(tree, |path, kind| {
@@ -134,22 +135,31 @@ fn held_in(tree: &Path, disk: Disk<'_>) -> Option<String> {
 
 /// Why `path` is used as a config under an ordinary name, if it is. The configs that could refer to
 /// it are looked for above it, in the user's home and in the surrounding project.
-fn lead_to(path: &Path, tree: bool, leads: &mut Leads<'_>, disk: Disk<'_>) -> Option<&'static str> {
+fn reached_from_config(
+    path: &Path,
+    tree: bool,
+    config_targets: &mut ConfigTargets<'_>,
+    disk: Disk<'_>,
+) -> Option<&'static str> {
     let [home, base] = ["~", "."].map(|folder| disk.resolver.resolve(folder).ok());
     let [home, base] = [&home, &base].map(|it| it.as_ref().map(|it| Path::new(it.as_str())));
-    path.parent().into_iter().chain(home).chain(base).for_each(|folder| leads.add_above(folder));
+    path.parent()
+        .into_iter()
+        .chain(home)
+        .chain(base)
+        .for_each(|folder| config_targets.add_above(folder));
     let granted = |may: &dyn Fn(&Path) -> bool| path.ancestors().take_while(|it| may(it)).last();
     // The widest grant around it is the project, unless that is the whole disk.
     let tops = [granted(&|it| disk.may_read(it)), granted(&|it| disk.may_write(it)), base];
     let tops = tops.into_iter().flatten().filter(|top| top.parent().is_some());
-    tops.for_each(|top| leads.add_below(top));
-    if leads.reach(path, tree) {
+    tops.for_each(|top| config_targets.add_below(top));
+    if config_targets.reach(path, tree) {
         Some(
             "git or a client takes a config or a hook from there, by a link, an include or `core.hooksPath`",
         )
-    } else if leads.share(path) {
+    } else if config_targets.share(path) {
         Some("it is a hard link to a config or a hook of git's or a client's")
     } else {
-        leads.might_name(path).then_some("it is named like a git hook or config, and the git config that would tell cannot be read")
+        config_targets.might_name(path).then_some("it is named like a git hook or config, and the git config that would tell cannot be read")
     }
 }
