@@ -1,6 +1,6 @@
 //! Approvals that a user gives in their MCP client.
 
-use crate::caveats::{ApprovalRule, Object, PublicKey, Terms, Value};
+use crate::caveats::{ApprovalRule, Object, PublicKey, Terms};
 use crate::error::{Error, Result};
 use crate::mcp::Asker;
 use crate::store::Home;
@@ -20,12 +20,11 @@ impl ClientApprover {
     /// Adds this approver to the top-level approval rule in `table`. If the terms have no rule at
     /// all, they get one that covers every call.
     ///
-    /// It does not change `[[approval]]` tables, or a rule whose approvers come from the terms
-    /// `file`, because somebody else may have written that file.
-    pub fn added_to(self, table: Object, file: Option<&Value>) -> Object {
+    /// It does not change `[[approval]]` tables, or a rule that names its approvers, because a
+    /// click must not replace their approval.
+    pub fn added_to(self, table: Object) -> Object {
         let has = |key: &str| table.iter().any(|(written, _)| written.replace('_', "-") == key);
-        let is_named = file.is_some_and(|file| file.get("approver").is_some());
-        if is_named || has("approval") && !RULE_KEYS.into_iter().any(has) {
+        if has("approver") || has("approval") && !RULE_KEYS.into_iter().any(has) {
             return table;
         }
         Terms::merge_tables(table, &Object::new().with("approver", self.0))
@@ -43,9 +42,10 @@ impl ClientApprover {
                  several in an [[approval]] table, and say with --approve-tool what --ask is for",
             )),
             None => Err(Error::unusable(
-                "--ask stands in for no approver that a terms file or an [[approval]] table names, \
-                 so it would never ask; name guard-ask as an approver there too or, beside a table, \
-                 say with --approve-tool what it is for",
+                "a click in the client does not replace an approver that the terms name, so --ask \
+                 would never ask; to accept a click too, add guard-ask to those approvers, as with \
+                 --approver guard-ask. Beside an [[approval]] table, --approve-tool can instead say \
+                 which calls --ask is for",
             )),
         }
     }

@@ -37,24 +37,19 @@ impl TermsArgs {
         self.terms.as_deref()
     }
 
-    /// A guard's terms, whose table `finish` may add to, knowing the file's. For a server that `is_remote`, paths are
+    /// A guard's terms, whose table `finish` may add to. For a server that `is_remote`, paths are
     /// taken as they are written.
     pub(crate) fn read_for_guard(
         &self,
         session: &Session,
         is_remote: bool,
-        finish: impl FnOnce(Object, Option<&Value>) -> Object,
+        finish: impl FnOnce(Object) -> Object,
     ) -> Result<Terms> {
         let (flags, literal_paths) =
             (TermTable(self.flags.0.clone()), is_remote || self.paths.literal_paths);
         let file = self.terms.as_ref().map(Document::read).transpose()?;
-        let written = file.as_ref().map(|file| file.value().clone());
-        Self { terms: None, paths: Paths { literal_paths }, flags }.lay_over(
-            file,
-            None,
-            session,
-            |table| finish(table, written.as_ref()),
-        )
+        Self { terms: None, paths: Paths { literal_paths }, flags }
+            .lay_over(file, None, session, finish)
     }
 
     pub(crate) fn read(&self, session: &Session) -> Result<Terms> {

@@ -27,8 +27,8 @@ impl GuardArgs {
         let approver =
             self.ask.then(|| approver(&session.home()?).map(ClientApprover)).transpose()?;
         let mut terms =
-            self.terms.read_for_guard(session, self.remote.url().is_some(), |table, file| {
-                approver.into_iter().fold(table, |table, approver| approver.added_to(table, file))
+            self.terms.read_for_guard(session, self.remote.url().is_some(), |table| {
+                approver.into_iter().fold(table, |table, approver| approver.added_to(table))
             })?;
         if let Some(approver) = approver {
             approver.expect_use_in(&terms)?;

@@ -53,9 +53,10 @@ fn a_call_that_is_too_long_to_show_or_cannot_be_asked_about_is_approved_in_a_ter
 }
 
 #[test]
-fn it_joins_the_terms_own_approver_and_not_a_ceilings_or_a_tables() {
+fn a_click_replaces_no_approver_of_the_flags_a_ceiling_or_a_table() {
     let here = furnish(Sandbox::new());
-    let mut client = start(&here, "--write docs --approver root");
+    let mut client = start(&here, "--write docs --approver root --approver guard-ask");
+    here.misused(&format!("guard --ask --write docs --approver root {SERVER}"), "would never ask");
     let question = client.ask(call(1, "write", "docs/b"));
     assert!(client.ask(reply(&question, "accept"))["result"].get("isError").is_none());
 
@@ -81,7 +82,7 @@ fn it_is_refused_where_others_say_who_approves() {
     for (flags, problem) in [
         ("--require-proof --audience a", "the client is the one who is checked"),
         ("--credential a --key agent", "names its own approvers"),
-        ("--all --approver root --approver sub --approvals 2", "one of several approvals"),
+        ("--all --approver root --approver guard-ask --approvals 2", "one of several approvals"),
     ] {
         here.misused(&format!("guard --ask {flags} {SERVER}"), problem);
     }
