@@ -157,17 +157,6 @@ fn the_servers_end_fails_each_request_that_it_left() {
 }
 
 #[test]
-fn a_pattern_that_fails_says_how_paths_are_seen() {
-    for (rule, is_said) in
-        [("regex = 'docs/.*'", true), ("glob = 'docs/*'", true), ("max-length = 1", false)]
-    {
-        let mut rig = own(&format!("read = '/w'\n[tool.read.args]\npath = {{ {rule} }}"));
-        let denial = rig.client(call(1, "read", "/w/docs/a")).denied("argument_denied");
-        assert_eq!(words(&denial).contains("as an absolute path"), is_said, "{denial}");
-    }
-}
-
-#[test]
 fn only_a_pattern_on_a_described_tool_gets_the_hint_about_resolved_paths() {
     for (tool, rule, hinted) in [
         ("read", "glob = 'docs/*'", true),

@@ -80,7 +80,7 @@ fn it_is_refused_where_others_say_who_approves() {
     let here = furnish(Sandbox::new());
     here.issue("--all --approver root");
     for (flags, problem) in [
-        ("--require-proof --audience a", "the client is the one who is checked"),
+        ("--require-proof --audience a", "the client is not trusted"),
         ("--credential a --key agent", "names its own approvers"),
         ("--all --approver root --approver guard-ask --approvals 2", "one of several approvals"),
     ] {

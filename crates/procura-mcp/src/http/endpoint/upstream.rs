@@ -76,6 +76,7 @@ impl fmt::Debug for Upstream {
 }
 
 #[cfg(test)]
+#[allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 mod tests {
     use std::sync::Arc;
 

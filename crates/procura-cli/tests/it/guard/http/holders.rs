@@ -82,7 +82,7 @@ fn another_holders_session_id_is_of_no_use() {
     let (guard, owner, other) = (start(&here, ""), holder(&here), holder(&here));
     let (session, ping) = (open_as(&guard, &owner), request(1, "ping", json!({})));
     let stolen = signed(&other, call(1, "echo"));
-    assert!(guard.post(&session, &stolen).refusal(403).contains("another credential's"));
+    assert!(guard.post(&session, &stolen).refusal(403).contains("to another credential"));
     guard.post(&session, &json!([signed(&owner, call(2, "echo")), stolen])).refusal(403);
     guard.post(&session, &json!([signed(&owner, call(2, "echo")), ping])).refusal(403);
     for (method, body) in [("POST", ping.to_string().as_str()), ("GET", ""), ("DELETE", "")] {
