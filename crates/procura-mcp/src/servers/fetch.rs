@@ -1,7 +1,7 @@
 //! `mcp-server-fetch` 2026.10.24.
 //!
 //! The server also asks the URL's own origin for `/robots.txt`. That is no fact here: the caller
-//! cannot steer it, and it would make every grant of a URL prefix useless by itself.
+//! cannot choose it, and it would make every grant of a URL prefix useless by itself.
 
 use super::table::Type::{Flag, Number, Text};
 use super::table::{self, Argument, Fact, Tool, refuse, tool};

@@ -121,7 +121,11 @@ fn hidden_tools_are_named_once_after_the_last_page() {
 #[test]
 fn a_name_that_matches_no_tool_gets_a_warning() {
     let approver = format!("approver = '{}'", SecretKey::generate().public());
-    for flag in ["tool", "forbid", "approve-tool"] {
+    for (flag, effect) in [
+        ("tool", "grants nothing"),
+        ("forbid", "forbids nothing"),
+        ("approve-tool", "makes no call wait for approval"),
+    ] {
         let stating = |name| terms(&format!("write = '/w'\n{approver}\n{flag} = '{name}'"));
         let listed =
             |name| listing(&mut Rig::new(stating(name)), json!({"tools": named(&["save_note"])}));
@@ -130,7 +134,7 @@ fn a_name_that_matches_no_tool_gets_a_warning() {
             Sent::of(Rig::with(stating(name), filesystem).guard.server_started()).remarks.join("\n")
         };
         assert!(listed("savenote").contains("did you mean save_note?"), "{flag}");
-        assert!(listed("zz*").contains("nothing; check its spelling"), "{flag}");
+        assert!(listed("zz*").contains(&format!("{effect}; check its spelling")), "{flag}");
         let said = started("writefile");
         assert!(said.contains(&format!("--{flag} writefile")) && said.ends_with("write_file?"));
         let right = ["save_note", "save*", "refund", "resources/read"].map(listed);
@@ -167,24 +171,5 @@ fn only_a_pattern_on_a_described_tool_gets_the_hint_about_resolved_paths() {
         let mut rig = own(&format!("[tool.{tool}.args]\npath = {{ {rule} }}"));
         let denial = rig.client(call(1, tool, "/w/docs/a")).denied("argument_denied");
         assert_eq!(words(&denial).contains("from the first `/`"), hinted, "{denial}");
-    }
-}
-
-#[test]
-fn the_warning_of_a_misspelt_tool_says_what_is_not_in_force() {
-    let approver = SecretKey::generate().public();
-    for (stated, effect) in [
-        ("tool = 'raed'".into(), "it grants nothing"),
-        ("all = true\nforbid = 'raed'".into(), "it forbids nothing"),
-        (
-            format!("all = true\napprover = '{approver}'\napprove-tool = 'raed'"),
-            "it makes no call wait for approval",
-        ),
-    ] {
-        let mut rig = own(&stated);
-        rig.client(request(1, "tools/list", json!({})));
-        let list = json!({"jsonrpc": "2.0", "id": 1, "result": {"tools": [{"name": "read"}]}});
-        let remarks = rig.server(list).remarks.join("\n");
-        assert!(remarks.contains(&format!("so {effect}; did you mean read?")), "{remarks}");
     }
 }

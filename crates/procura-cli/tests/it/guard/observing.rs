@@ -106,11 +106,11 @@ fn it_is_refused_where_it_would_weaken_a_promise_or_record_nothing() {
     let here = furnish(Sandbox::new());
     here.issue("--all");
     for (flags, problem) in [
-        ("--require-proof --audience a", "holds nobody"),
-        ("--credential a --key agent", "its issuer's"),
+        ("--require-proof --audience a", "--observe enforces nothing"),
+        ("--credential a --key agent", "a credential's issuer set"),
         ("--sandbox --read docs", "a sandbox enforces"),
         ("--ask", "neither ask"),
-        ("--pin-tools --all", "to its pin"),
+        ("--pin-tools --all", "pinned tools"),
         ("--ledger memory", "record nothing"),
         ("--keep-details off", "record nothing"),
     ] {
