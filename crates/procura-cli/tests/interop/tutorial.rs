@@ -97,15 +97,14 @@ fn replay(page: &str, shell: &mut Command) -> String {
     Run::of(shell.args(["-c", &script]), "the page's commands", "").stdout
 }
 
+/// Also leaves the page with its real output in the build folder, to be copied after a change.
 #[track_caller]
 fn assert_shows(page: &str, real: &str, name: &str) {
     let [shown, printed] = [page, real].map(|text| masked(text.trim_end()));
-    if shown != printed {
-        let file = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name).with_extension("md");
-        fs::write(&file, real).unwrap();
-        let first = shown.lines().zip(printed.lines()).find(|(shown, printed)| shown != printed);
-        panic!("shown and printed: {first:#?}\n{} has the real output", file.display());
-    }
+    let file = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name).with_extension("md");
+    fs::write(&file, real).unwrap();
+    let first = shown.lines().zip(printed.lines()).find(|(shown, printed)| shown != printed);
+    assert!(shown == printed, "shown and printed: {first:#?}\nsee {}", file.display());
 }
 
 /// Hides times, and numbers the keys and ids as they first appear, so that a wrong key still shows.
