@@ -10,11 +10,10 @@ use crate::trust::{self, Authentic, Purpose};
 use crate::{LedgerError, Receipt};
 
 /// A gate's answer to one call.
-#[derive(Debug)]
 #[must_use]
 pub struct Verdict(Box<Parts>);
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 struct Parts {
     allowed: Option<Allowed>,
     holder: Option<PublicKey>,
@@ -232,6 +231,15 @@ impl fmt::Display for Verdict {
         };
         write!(f, "{first}")?;
         rest.iter().try_for_each(|reason| write!(f, "; {reason}"))
+    }
+}
+
+/// Only the outcome and the reasons, because this is what `main` prints when it returns a denial.
+impl fmt::Debug for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Verdict").field("outcome", &self.outcome()))
+            .field("reasons", &self.reasons())
+            .finish_non_exhaustive()
     }
 }
 

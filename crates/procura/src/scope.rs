@@ -90,6 +90,7 @@ impl Scope {
     /// let denied = agent.call("ask_model", Object::new()).unwrap_err();
     /// assert_eq!(denied.reasons()[0].code(), Code::LimitReached);
     /// # assert!(!denied.needs_approval());
+    /// # assert!(format!("{denied:?}").len() < 500, "{denied:?}");
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn check<'a>(&'a self, tool: &'a Label, arguments: Value) -> Check<'a> {

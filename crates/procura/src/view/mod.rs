@@ -20,7 +20,8 @@ pub use objects::{inspect, revocations};
 #[doc(hidden)]
 pub use text::{table_of, term_lines};
 
-/// The same information twice: as lines for people, which `Display` writes, and as JSON.
+/// The same information twice: as lines for people, and as JSON. `Display` writes the lines,
+/// each with its newline.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct View {
     lines: Vec<String>,
