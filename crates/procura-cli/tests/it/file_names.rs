@@ -1,7 +1,5 @@
 //! `--except-name`, next to a file system.
 
-use std::{ffi::OsStr, fs, os::unix::ffi::OsStrExt};
-
 use crate::support::Sandbox;
 
 fn project() -> Sandbox {
@@ -47,6 +45,8 @@ fn a_tree_is_searched_on_each_call() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_name_that_is_not_utf8_hides_nothing_from_the_search() {
+    use std::{ffi::OsStr, fs, os::unix::ffi::OsStrExt};
+
     let here = project();
     let folder = here.path("app/docs").join(OsStr::from_bytes(b"\xff"));
     fs::create_dir(&folder).unwrap();

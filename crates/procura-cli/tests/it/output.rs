@@ -1,4 +1,4 @@
-use std::{fs::File, io};
+use std::io;
 
 use procura_store::cert::Credential;
 
@@ -61,7 +61,7 @@ fn a_closed_pipe_changes_no_status() {
 #[cfg(target_os = "linux")]
 fn a_result_that_cannot_be_written_is_an_error() {
     let (here, words) = (Sandbox::new(), "issue --key root --to agent --all");
-    let full = File::options().write(true).open("/dev/full").unwrap();
+    let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
     assert!(
         Run::of(here.command(words).stdout(full), words, "")
             .exits(2)

@@ -8,7 +8,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Component, Path, PathBuf};
 use std::{env, fs, path};
 
-pub(crate) use environment::{GIT_IDENTITY, GIT_IGNORE, INSIDE};
+pub(crate) use environment::INSIDE;
+#[cfg(target_os = "linux")]
+pub(crate) use environment::{GIT_IDENTITY, GIT_IGNORE};
 
 use crate::error::{Context, Error, Result};
 

@@ -1,6 +1,6 @@
 //! The resolver, on real links.
 
-use std::{ffi::OsStr, fs, os::unix::ffi::OsStrExt};
+use std::{ffi::OsStr, os::unix::ffi::OsStrExt};
 
 use procura_store::caveats::{Action, Terms, Timestamp};
 use procura_store::trust::{Pin, TrustStore};
@@ -128,7 +128,7 @@ fn another_unicode_form_of_a_links_name_is_that_link() {
     let tree = Tree::new();
     tree.0.link("w/\u{c5}", "../out");
     tree.leads("A\u{30a}/deep", "out/deep");
-    fs::create_dir(tree.0.path("w/\u{212b}")).unwrap();
+    std::fs::create_dir(tree.0.path("w/\u{212b}")).unwrap();
     tree.refuses("A\u{30a}/deep", "other Unicode forms");
 }
 
