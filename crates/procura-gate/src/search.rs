@@ -117,11 +117,11 @@ pub(crate) fn search_trees(
     let mut roots: Vec<_> = action.trees().collect();
     roots.sort();
     roots.dedup_by(|later, earlier| earlier.contains(later));
-    let mut steps = roots.iter().map(|maximum| chain.work_on_names(maximum.as_str()));
+    let mut steps = roots.iter().map(|root| chain.work_on_names(root.as_str()));
     if steps.try_fold(MAX_PATH_STEPS, usize::checked_sub).is_none() {
         return Err(too_many_paths());
     }
-    roots.iter().try_for_each(|maximum| chain.check_names(maximum.as_str()))?;
+    roots.iter().try_for_each(|root| chain.check_names(root.as_str()))?;
     let roots = roots.into_iter().map(|path| path.as_str().into()).collect();
     let (problem, source) = match NameSearch::new(chain, roots, |_| false).next() {
         None => return Ok(chain.searched(action)),

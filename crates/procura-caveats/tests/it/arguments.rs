@@ -151,3 +151,20 @@ fn a_pinned_definition_must_be_known_and_unchanged() {
     denies(&chain, act().with_definition(other), Code::DefinitionChanged, Dimension::Tools);
     denies(&chain, act(), Code::UnknownFact, Dimension::Tools);
 }
+
+#[test]
+fn a_rule_that_is_built_in_code_is_the_one_that_is_written_in_a_file() {
+    use procura_caveats::{Rule, Terms};
+    let least = || Rule::new().min(1);
+    for (built, written) in [
+        (least(), "min = 1"),
+        (Rule::new().net("a.com").unwrap(), "net = 'a.com'"),
+        (Rule::new().exec("ls").unwrap(), "exec = 'ls'"),
+        (Rule::new().each(least()), "each = { min = 1 }"),
+        (Rule::new().member("b", least()).unwrap(), "args = { b = { min = 1 } }"),
+    ] {
+        let built = Terms::new().tool("t").unwrap().argument("t", "a", built).unwrap();
+        let written = terms(&format!("tool.t.args.a = {{ {written} }}"));
+        assert_eq!(built.caveats(), written.caveats());
+    }
+}

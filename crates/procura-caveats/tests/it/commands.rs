@@ -6,7 +6,7 @@ use crate::support::*;
 
 #[test]
 fn a_line_that_only_runs_its_program_gives_its_words() {
-    let cases: [(&str, &[&str]); 14] = [
+    let cases: [(&str, &[&str]); 15] = [
         ("cargo test 2>&1", &["cargo", "test"]),
         ("cargo test 2>/dev/null", &["cargo", "test"]),
         ("cargo >> /dev/null test </dev/null 1>&2", &["cargo", "test"]),
@@ -18,6 +18,7 @@ fn a_line_that_only_runs_its_program_gives_its_words() {
         ("find . -exec ls {} +", &["find", ".", "-exec", "ls", "{}", "+"]),
         ("grep \"end$\" f", &["grep", "end$", "f"]),
         ("grep -E \"^(a$|b$)\" end$ f", &["grep", "-E", "^(a$|b$)", "end$", "f"]),
+        (r#"grep "a\.b\"" f"#, &["grep", r#"a\.b""#, "f"]),
         ("sed s/x$// f", &["sed", "s/x$//", "f"]),
         ("cat '=ls' a=b", &["cat", "=ls", "a=b"]),
         ("git show 'HEAD^' HEAD\\^", &["git", "show", "HEAD^", "HEAD^"]),

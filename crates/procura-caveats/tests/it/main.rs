@@ -24,6 +24,7 @@ mod narrowing;
 mod nullable;
 mod offers;
 mod properties;
+mod questions;
 mod regexes;
 mod resources;
 mod spellings;

@@ -211,3 +211,50 @@ fn a_signed_reserved_name_that_the_parent_names_too_stays_in_effect() {
         assert_eq!(chain.effective().check(&action, &context).is_allowed(), allowed, "{url}");
     }
 }
+
+#[test]
+fn a_reserved_name_excuses_no_other_widening() {
+    let below = |parent: &str, child: &str| {
+        let mut chain = grant(&format!("{parent} ;; depth = 1"));
+        let child = terms(child).for_child(chain.effective(), NOW).unwrap();
+        chain.push_signed(child).map(|()| chain.stated().count()).ok()
+    };
+    assert_eq!(below("net = 'public'", "net = 'a.test'"), Some(2));
+    assert_eq!(below("net = 'example.com'", "net = 'a.test'"), None);
+    for wider in ["'10.0.0.0/8'", "'https://intranet'", "'http://a.test'", "[] ;; read = '/w'"] {
+        assert_eq!(below("net = 'public'", &format!("net = {wider}")), None, "{wider}");
+    }
+    let urls = |entry| format!("tool.get.args.urls = {{ each = {{ net = '{entry}' }} }}");
+    assert_eq!(below(&urls("public"), &urls("a.test")), Some(2));
+    assert_eq!(below(&urls("public"), &urls("10.0.0.0/8")), None);
+}
+
+#[test]
+fn every_short_path_is_normalised_or_refused() {
+    for length in 0..=6 {
+        for number in 0..4_usize.pow(length) {
+            let rest = (0..length).map(|at| ['/', '.', 'a', '\0'][number >> (2 * at) & 3]);
+            let text = String::from_iter(['/'].into_iter().chain(rest));
+            let Ok(path) = text.parse::<procura_caveats::AbsolutePath>() else { continue };
+            let is_plain = |name: &str| !["", ".", ".."].contains(&name) && !name.contains('\0');
+            let path = path.as_str();
+            assert!(path == "/" || path.split('/').skip(1).all(is_plain), "{text:?}");
+        }
+    }
+}
+
+#[test]
+fn a_url_gives_its_parts() {
+    let parts = |text: &str| {
+        let url = text.parse::<procura_caveats::Url>().unwrap();
+        (url.is_https(), url.host(), url.address(), url.port(), url.origin())
+    };
+    let origin = |text: &str| text.parse().unwrap();
+    assert_eq!(
+        parts("https://A.com/b"),
+        (true, "a.com".into(), None, 443, origin("https://a.com"))
+    );
+    let address = Some([10, 0, 0, 1].into());
+    let expected = (false, "10.0.0.1".into(), address, 81, origin("http://10.0.0.1:81"));
+    assert_eq!(parts("http://10.0.0.1:81/b"), expected);
+}

@@ -105,3 +105,16 @@ fn a_count_that_was_stored_without_a_trail_is_carried_over() {
         allows(call(&edited.replacen('1', "2", 1)));
     }
 }
+
+#[test]
+fn a_period_that_only_a_certificate_had_is_new_to_the_ceiling() {
+    let (world, gate) = start();
+    let (gate, repin) = repinnable(gate);
+    let pay = |terms| gate.decide(&world.pay(&world.agent(terms), 1));
+    repin(ceiling(&world, "1/1h"));
+    allows(pay(Terms::new().rate("9/2h".parse().unwrap())));
+    repin(ceiling(&world, "1/2h"));
+    denies(pay(Terms::new()), Code::LimitReached);
+    repin(ceiling(&world, "2/2h"));
+    allows(pay(Terms::new()));
+}

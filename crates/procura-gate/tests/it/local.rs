@@ -202,6 +202,10 @@ fn arguments_that_could_not_be_signed_are_refused() {
     denies(send(nested(65)), Code::TooLarge);
     allows(send("x".repeat(Value::MAX_BYTES - 5).into()));
     denies(send("x".repeat(Value::MAX_BYTES).into()), Code::TooLarge);
+    let within = |value: Value| Value::from(Object::new().with("a", value));
+    allows(send(within(nested(63))));
+    denies(send(within(nested(64))), Code::TooLarge);
+    denies(send(within("x".repeat(Value::MAX_BYTES).into())), Code::TooLarge);
 }
 
 struct FromWork;

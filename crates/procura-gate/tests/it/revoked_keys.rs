@@ -142,4 +142,7 @@ fn an_early_date_does_not_hide_a_receipt_that_came_into_the_ledger_later() {
     assert!(audit().is_ok());
     ledger.transact(&[], 0, &mut |it| it.append(elsewhere.receipt().unwrap())).unwrap();
     assert_eq!(audit().unwrap_err().reason().code(), Code::Revoked);
+    // Nor does a second revocation, which finds that receipt in the ledger.
+    revoke(&world, &desk, 2, GATE);
+    assert_eq!(audit().unwrap_err().reason().code(), Code::Revoked);
 }

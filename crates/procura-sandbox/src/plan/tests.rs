@@ -71,14 +71,115 @@ fn the_stages_get_the_same_plan() {
     }
 }
 
+#[test]
+fn the_stages_get_the_same_program_and_the_same_switches() {
+    let program = Program {
+        command: vec!["sh".into(), "-c".into()],
+        executable: "/bin/sh".into(),
+        folder: "/app".into(),
+        environment: [("A".into(), "b".into())].into(),
+        home: Some("/home/a".into()),
+        runtime: ["/usr".into()].into(),
+        links: [("/bin".into(), "usr/bin".into())].into(),
+        frozen: ["/app/out/terms".into()].into(),
+        traced: true,
+        ..Program::default()
+    };
+    for program in [Program::default(), program] {
+        let kernel = Kernel::new(5, program.traced);
+        let plan = plan_for(program, FILES, None, kernel).unwrap();
+        let decoded = Plan::decode(&plan.encode().unwrap()).unwrap();
+        assert_eq!(format!("{decoded:?}"), format!("{:?}", Plan { bounds: None, ..plan }));
+    }
+}
+
+#[test]
+fn the_programs_own_paths_are_hidden_or_frozen_where_they_could_be_reached() {
+    let program = Program {
+        runtime: ["/usr".into()].into(),
+        hidden: ["/app/home".into(), "/usr/key".into(), "/far".into()].into(),
+        frozen: ["/app".into(), "/drop/terms".into()].into(),
+        ..Program::default()
+    };
+    let plan = plan_for(program, FILES, None, Kernel::new(6, true)).unwrap();
+    for (path, expected) in [
+        ("/usr/bin", (true, false)),
+        ("/usr/key", (false, false)),
+        ("/app/home/a", (false, false)),
+        ("/app/out/a", (true, false)),
+        ("/drop/terms", (false, false)),
+        ("/drop/other", (false, true)),
+    ] {
+        assert_eq!(rights(&plan, path), expected, "{path}");
+    }
+    assert!(!plan.files.hidden.covers(Path::new("/far")));
+}
+
+#[test]
+fn tmp_is_private_unless_it_is_granted_or_would_make_a_written_path_readable() {
+    for (terms, expected) in [
+        (FILES, true),
+        (r#"{"read": ["/tmp"]}"#, false),
+        (r#"{"read": ["/tmp/a"], "write": ["/tmp/a"]}"#, true),
+        (r#"{"read": ["/tmp/b"], "write": ["/tmp/a"]}"#, false),
+    ] {
+        let plan = plan(terms, None, Kernel::new(6, true)).unwrap();
+        assert_eq!(plan.files.has_own_tmp(), expected, "{terms}");
+    }
+}
+
+#[test]
+fn a_set_of_paths_keeps_only_the_outermost_absolute_ones() {
+    let paths = Paths::from_iter(["/a/b", "c", "/a", "/ab/c", "/ab/d"]);
+    assert_eq!(Vec::from_iter(paths.iter()), ["/a", "/ab/c", "/ab/d"].map(Path::new));
+    let beneath = |folder| paths.beneath(Path::new(folder)).count();
+    assert_eq!(["/", "/a", "/ab"].map(beneath), [3, 0, 2]);
+    assert!(!paths.is_empty() && Paths::from_iter(["c"]).is_empty());
+}
+
+#[test]
+fn only_granted_names_are_looked_up_and_an_https_prefix_is_held_to_its_host() {
+    let terms = r#"{"net": ["https://a.test:8443/v1", "http://b.test/v1", "*.c.test"]}"#;
+    let plan = plan(terms, None, Kernel::new(6, true)).unwrap();
+    for (url, expected) in [
+        ("https://a.test:8443/v2", true),
+        ("https://a.test/v1", false),
+        ("http://b.test/v1/x", true),
+        ("http://b.test/v2", false),
+    ] {
+        assert_eq!(plan.can_contact(&url.parse().unwrap()), expected, "{url}");
+    }
+    let names = ["a.test", "b.test", "x.c.test", "c.test", "d.test"];
+    assert_eq!(names.map(|name| plan.network.has_name(name)), [true, true, true, false, false]);
+    assert_eq!(Vec::from_iter(plan.network.ports()), [80, 443, 8443]);
+    assert!(plan.warnings().concat().contains("not to https://a.test:8443/v1"));
+}
+
+#[test]
+fn a_local_host_goes_through_the_proxy_only_if_it_is_granted() {
+    for (entry, expected) in [
+        ("a.test", "localhost,127.0.0.1,::1"),
+        ("http://localhost:8000", "127.0.0.1"),
+        ("http://127.0.0.1:8000", "127.0.0.1"),
+        ("::1/128", "127.0.0.1"),
+        ("127.0.0.0/8", ""),
+    ] {
+        assert_eq!(Network::new(Some(vec![entry.into()])).direct_hosts(), expected, "{entry}");
+    }
+}
+
 fn plan(terms: &str, ceiling: Option<&str>, kernel: Kernel) -> Result<Plan> {
+    plan_for(Program::default(), terms, ceiling, kernel)
+}
+
+fn plan_for(program: Program, terms: &str, ceiling: Option<&str>, kernel: Kernel) -> Result<Plan> {
     let read = |json: &str| Terms::from_value(&json.parse().unwrap(), &Literal).unwrap();
     let (root, now) = (SecretKey::generate(), Timestamp::now());
     let agent = Agent::issue(&root, read(terms), now).unwrap();
     let narrow = |pin: Pin, ceiling| pin.with_ceiling(&read(ceiling)).unwrap();
     let pin = ceiling.into_iter().fold(Pin::issuer(root.public()), narrow);
     let verified = TrustStore::from_iter([pin]).verify(agent.credential(), now).unwrap();
-    Plan::new(&verified, Program::default(), kernel)
+    Plan::new(&verified, program, kernel)
 }
 
 fn rights(plan: &Plan, path: &str) -> (bool, bool) {

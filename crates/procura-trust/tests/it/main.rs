@@ -4,6 +4,7 @@
 mod chain;
 mod forge;
 mod integrity;
+mod known;
 mod many;
 mod narrowing;
 mod pins;
