@@ -16,6 +16,7 @@ interface Vector {
   text: string;
   verdict: string;
   with?: string;
+  after?: string;
 }
 
 const file = JSON.parse(readFileSync(join(PROJECT, "vectors.json"), "utf8")) as {
@@ -24,6 +25,7 @@ const file = JSON.parse(readFileSync(join(PROJECT, "vectors.json"), "utf8")) as 
   "pinned for receipts": string;
   audience: string;
   topic: string;
+  tools: Record<string, { read?: string; net?: string }>;
   vectors: Vector[];
 };
 const keys = Array.from({ length: 9 }, (_, at) => Key.fromSeed(Buffer.alloc(32, at + 1)));
@@ -56,7 +58,7 @@ async function judge(home: Home, { kind, text }: Vector, before?: string): Promi
     case "envelope":
       return home.open(text, { topic: file.topic });
     case "presentation":
-      return (await home.gate(file.audience)).decide(text);
+      return (await home.gate(file.audience, file.tools)).decide(text);
     case "approval":
       return (await home.gate(file.audience)).decide(before ?? "", { approvals: [text] });
     case "revocation":
@@ -80,7 +82,10 @@ test("each vector gets its verdict", async () => {
   for (const vector of file.vectors) {
     const path = vector.kind === "rotation" ? await pinned() : shared;
     const before = file.vectors.find((it) => it.name === vector.with)?.text;
-    const found = await judge(new Home({ path, ledger: "memory", at }), vector, before)
+    const home = new Home({ path, ledger: "memory", at });
+    const earlier = file.vectors.find((it) => it.name === vector.after);
+    if (earlier !== undefined) await judge(home, earlier);
+    const found = await judge(home, vector, before)
       .then(() => inspect(vector.text) && "valid")
       .catch((error: unknown) => (error instanceof Denied ? error.reasons[0]?.code : `${error}`));
     if (found !== vector.verdict) mistaken.push(`${vector.name}: ${found}, not ${vector.verdict}`);

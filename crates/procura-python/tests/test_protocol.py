@@ -213,11 +213,13 @@ def test_bad_input_names_the_argument(home: Home) -> None:
 def test_each_vector_gets_its_verdict(tmp_path: Path) -> None:
     file = json.loads((REPOSITORY / "docs/vectors.json").read_text())
     texts = {each["name"]: each["text"] for each in file["vectors"]}
+    kinds = {each["name"]: each["kind"] for each in file["vectors"]}
     seeded = [Key.from_seed(bytes([byte] * 32)) for byte in range(1, 10)]
     keys = {key.public: key for key in seeded}
 
     def judge(home: Home, kind: str, text: str, before: str | None) -> object:
-        gate = Gate(file["audience"], home=home)
+        tools = [procura.Tool(name, **facts) for name, facts in file["tools"].items()]
+        gate = Gate(file["audience"], tools, home=home)
         match kind, before:
             case "credential", _:
                 return home.verify(text, offer=before)
@@ -255,6 +257,8 @@ def test_each_vector_gets_its_verdict(tmp_path: Path) -> None:
         home = Home(tmp_path / str(number), ledger="memory", at=file["now"])
         home.pin(file["pinned for issue"])
         home.pin(file["pinned for receipts"], "receipts")
+        if "after" in vector:
+            judge(home, kinds[vector["after"]], texts[vector["after"]], None)
         try:
             judge(home, vector["kind"], vector["text"], texts.get(vector.get("with")))
             verdicts[vector["name"]] = "valid"

@@ -8,7 +8,8 @@ use crate::peer::installed;
 
 const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/vectors.json");
 const WITHIN: [&str; 4] = ["none", "encoding", "signature", "linkage"];
-const BEYOND: [&str; 5] = ["narrowing", "time", "caveats", "pins", "audience"];
+const BEYOND: [&str; 7] =
+    ["narrowing", "time", "caveats", "pins", "audience", "revocation", "replay"];
 
 #[test]
 #[ignore = "needs Python with cwt"]

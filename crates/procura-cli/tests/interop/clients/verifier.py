@@ -1,7 +1,8 @@
 """A second implementation of docs/format.md: encodings, ids, signatures and linkage.
 
-It knows nothing of pins, time, narrowing or what caveats mean, so its "valid" is no
-ground for allowing anything. `verifier.py VECTORS` prints a line of JSON per vector.
+It knows nothing of pins, time, narrowing, what caveats mean, known revocations or
+replays, so its "valid" is no ground for allowing anything. `verifier.py VECTORS` prints
+a line of JSON per vector.
 """
 
 import json

@@ -215,6 +215,15 @@ fn regexes(all: &mut Vectors) {
     }
     let later = root_with(&[ruled(&[(16, uint(0))])]);
     all.add(LATER, "an unknown key in a rule", Object::credential(&[&later]));
+    let unassigned = root_with(&[ruled(&[(13, uint(0))])]);
+    all.add(LATER, "the unassigned key 13 in a rule", Object::credential(&[&unassigned]));
+    for (judgement, about, patterns) in [
+        (MALFORMED, "an empty set of regexes", &[][..]),
+        (("malformed", "caveats"), "regexes are out of order", &["b", "a"]),
+    ] {
+        let root = root_with(&[ruled(&[(15, texts(patterns))])]);
+        all.add(judgement, about, Object::credential(&[&root]));
+    }
 }
 
 fn forbidden_names(all: &mut Vectors) {
@@ -225,13 +234,15 @@ fn forbidden_names(all: &mut Vectors) {
         (MALFORMED, "a forbidden name with a slash", names(4, &["src/.env"])),
         (MALFORMED, "a forbidden name that is two dots", names(4, &[".."])),
         (LATER, "an unknown kind of prohibition", names(5, &["a"])),
+        (MALFORMED, "an empty set of forbidden names", names(4, &[])),
+        (("malformed", "caveats"), "forbidden names are out of order", names(4, &["b", "a"])),
     ] {
         all.add(judgement, about, Object::credential(&[&root_with(&[caveat])]));
     }
 }
 
 /// The tool `read`, with this rule on an argument.
-fn ruled(rule: &[(u64, Cbor)]) -> (u64, Cbor) {
+pub(super) fn ruled(rule: &[(u64, Cbor)]) -> (u64, Cbor) {
     let arguments = array(&[text("limit"), map(rule)]);
     (4, array(&[array(&[text("read"), map(&[(1, arguments)])])]))
 }

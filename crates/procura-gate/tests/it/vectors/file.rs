@@ -3,7 +3,9 @@
 use procura_gate::caveats::Value;
 
 use super::build::{Cbor, Object, Signed, secret, uint};
-use super::{AUDIENCE, GATE, NOW, ROOT, STRANGER, TOPIC, credentials, messages, records};
+use super::{
+    AUDIENCE, GATE, NOW, ROOT, STRANGER, TOPIC, credentials, matching, memory, messages, records,
+};
 
 /// The vectors so far. Each verdict is written down with its vector; none is computed.
 #[derive(Default)]
@@ -14,6 +16,7 @@ pub(super) struct Vector {
     verdict: &'static str,
     rule: &'static str,
     with: Option<String>,
+    after: Option<String>,
     object: Object,
 }
 
@@ -22,6 +25,8 @@ pub(super) fn generate() -> String {
     credentials::add(&mut all);
     messages::add(&mut all);
     records::add(&mut all);
+    matching::add(&mut all);
+    memory::add(&mut all);
     let vectors: Vec<_> = all.0.iter().map(Vector::to_json).collect();
     format!(
         r#"{{
@@ -31,6 +36,7 @@ pub(super) fn generate() -> String {
   "pinned for receipts": "{}",
   "audience": "{AUDIENCE}",
   "topic": "{TOPIC}",
+  "tools": {{"fetch": {{"net": "url"}}, "open": {{"read": "path"}}}},
   "vectors": [
 {}
   ]
@@ -52,7 +58,7 @@ impl Vectors {
     ) -> &mut Vector {
         let (verdict, rule) = judgement;
         let name = format!("{}: {about}", object.kind);
-        self.0.push_mut(Vector { name, verdict, rule, with: None, object })
+        self.0.push_mut(Vector { name, verdict, rule, with: None, after: None, object })
     }
 
     /// A valid object, and the faults that any kind can have. `wrap` makes the whole object.
@@ -84,15 +90,22 @@ impl Vector {
         self.with = Some(name.into());
     }
 
+    /// Has the verifier take the vector `name` first, and remember it.
+    pub(super) fn after(&mut self, name: &str) {
+        self.after = Some(name.into());
+    }
+
     fn to_json(&self) -> String {
-        let Self { name, verdict, rule, with, object: Object { kind, id, text } } = self;
+        let Self { name, verdict, rule, with, after, object: Object { kind, id, text } } = self;
         let undecodable = ["malformed", "unsupported_version", "too_large"].contains(verdict);
         let id = if undecodable { "null".into() } else { format!(r#""{id}""#) };
-        let with = with.as_ref().map_or(String::new(), |name| format!(r#", "with": "{name}""#));
+        let [with, after] = [("with", with), ("after", after)].map(|(member, name)| {
+            name.as_ref().map_or(String::new(), |name| format!(r#", "{member}": "{name}""#))
+        });
         let name = Value::from(name.as_str());
         format!(
             r#"    {{"name": {name},
-     "kind": "{kind}", "verdict": "{verdict}", "rule": "{rule}"{with},
+     "kind": "{kind}", "verdict": "{verdict}", "rule": "{rule}"{with}{after},
      "id": {id},
      "text": "{text}"}}"#
         )

@@ -86,7 +86,8 @@ fn handshake(all: &mut Vectors) {
     all.add(MISMATCH, "a grant that was not offered", other).with("offer: plain");
 }
 
-fn envelopes(all: &mut Vectors) {
+/// The agent's seal on `hello`, under the credential that is [`root`] alone.
+pub(super) fn seal() -> Signed {
     let fields = [
         (1, key(AGENT)),
         (2, root().name()),
@@ -96,19 +97,29 @@ fn envelopes(all: &mut Vectors) {
         (6, uint(NOW)),
         (7, hash(b"hello")),
     ];
-    let seal = Signed::new("seal", AGENT, &fields);
-    let whole = |version, certificate: &Signed, seal: &Signed, payload: &[u8]| {
-        let credential = chain(&[certificate]);
-        let fields = [(0, uint(version)), (1, credential), (2, seal.cbor()), (3, bytes(payload))];
-        Object::new("envelope", seal.id(), &map(&fields))
-    };
-    let sealed = |seal: &Signed| whole(1, &root(), seal, b"hello");
+    Signed::new("seal", AGENT, &fields)
+}
+
+pub(super) fn envelope(
+    version: u64,
+    certificate: &Signed,
+    seal: &Signed,
+    payload: &[u8],
+) -> Object {
+    let credential = chain(&[certificate]);
+    let fields = [(0, uint(version)), (1, credential), (2, seal.cbor()), (3, bytes(payload))];
+    Object::new("envelope", seal.id(), &map(&fields))
+}
+
+fn envelopes(all: &mut Vectors) {
+    let seal = seal();
+    let sealed = |seal: &Signed| envelope(1, &root(), seal, b"hello");
     let to = |form, name| sealed(&seal.with(3, array(&[uint(form), text(name)])));
     all.add_kind(&seal, sealed);
-    all.add(LATER, "version 2 around a seal of version 1", whole(2, &root(), &seal, b"hello"));
+    all.add(LATER, "version 2 around a seal of version 1", envelope(2, &root(), &seal, b"hello"));
     all.add(LATER, "an unknown form of recipient", to(2, TOPIC));
-    all.add(FORGED, "its credential is forged", whole(1, &root().damaged(), &seal, b"hello"));
-    all.add(MISMATCH, "a bit of the payload is changed", whole(1, &root(), &seal, b"helln"));
+    all.add(FORGED, "its credential is forged", envelope(1, &root().damaged(), &seal, b"hello"));
+    all.add(MISMATCH, "a bit of the payload is changed", envelope(1, &root(), &seal, b"helln"));
     all.add(MISMATCH, "sealed under another credential", sealed(&seal.with(2, child().name())));
     let foreign = seal.with(1, key(STRANGER)).by(STRANGER);
     all.add(NOT_THE_HOLDER, "the sender is not the holder", sealed(&foreign));
@@ -168,7 +179,15 @@ fn approvals(all: &mut Vectors) {
 }
 
 fn presentation(certificate: &Signed, call: &Signed, arguments: &[u8]) -> Object {
-    let credential = bytes(&chain(&[certificate]));
+    presentation_under(&[certificate], call, arguments)
+}
+
+pub(super) fn presentation_under(
+    certificates: &[&Signed],
+    call: &Signed,
+    arguments: &[u8],
+) -> Object {
+    let credential = bytes(&chain(certificates));
     let fields = [(0, uint(1)), (1, credential), (2, call.cbor()), (3, bytes(arguments))];
     Object::new("presentation", call.id(), &map(&fields))
 }

@@ -3,6 +3,8 @@
 mod build;
 mod credentials;
 mod file;
+mod matching;
+mod memory;
 mod messages;
 mod records;
 
@@ -10,7 +12,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, UNIX_EPOCH};
 use std::{fs, path::Path};
 
-use procura_gate::caveats::{Digest, Reason, Timestamp, Value};
+use procura_gate::caveats::{Digest, Object, Reason, Timestamp, Value};
 use procura_gate::cert::{Credential, text::TextForm};
 use procura_gate::handshake::{
     Acceptance, Envelope, Issuer, Offer, Opener, Recipient, Request, Requested,
@@ -18,11 +20,15 @@ use procura_gate::handshake::{
 use procura_gate::trust::{
     Handover, NoRevocations, Pin, Purpose, Revocation, RevocationList, Rotation, TrustStore,
 };
-use procura_gate::{Approval, Audit, Call, Gate, LedgerHandle, Mark, Presentation, Receipt};
+use procura_gate::{
+    Approval, Audit, Call, Gate, LedgerHandle, Mark, Presentation, Profile, Receipt,
+};
 
 const NOW: u64 = 1_800_000_000;
 const AUDIENCE: &str = "files";
 const TOPIC: &str = "news";
+/// The file's head describes the first two.
+const TOOLS: [&str; 3] = ["fetch", "open", "read"];
 
 // Each seed is 32 of one byte.
 const ROOT: u8 = 1;
@@ -52,6 +58,11 @@ fn each_vector_gets_its_verdict_and_its_id() {
             ["name", "kind", "verdict", "text"].map(|key| text(vector, key).unwrap());
         let with = text(vector, "with").and_then(|name| text(named(name), "text"));
         let mut verifier = Verifier::new(&file, object, with);
+        if let Some(earlier) = text(vector, "after").map(named) {
+            verifier.text = text(earlier, "text").unwrap();
+            verifier.judge(text(earlier, "kind").unwrap()).unwrap();
+            verifier.text = object;
+        }
         let found = verifier.judge(kind).err();
         if found.as_ref().map_or("valid", |reason| reason.code().as_str()) != stated {
             wrong.push(format!("{name}: not {stated}, but {found:?}"));
@@ -90,7 +101,9 @@ impl<'a> Verifier<'a> {
         ]);
         let now = Duration::from_secs(file.get("now").unwrap().to_string().parse().unwrap());
         let ledger = LedgerHandle::memory().with_clock(move || UNIX_EPOCH + now);
-        let gate = Gate::new(get("audience").parse().unwrap(), trust, ledger);
+        let profile = Object::new().with("tool", file.get("tools").unwrap().clone());
+        let gate = Gate::new(get("audience").parse().unwrap(), trust, ledger)
+            .with_profile(Profile::from_value(&profile.into()).unwrap());
         Self { gate, topic: get("topic"), text: object, with, id: None }
     }
 
@@ -101,7 +114,7 @@ impl<'a> Verifier<'a> {
         match kind {
             "credential" => {
                 let credential = self.read(Credential::id)?;
-                check!(trust.verify(&credential, now));
+                check!(self.gate.verify(&credential));
                 if let Some(offer) = self.with::<Offer>() {
                     check!(offer.check_grant(&credential));
                 }
@@ -122,7 +135,7 @@ impl<'a> Verifier<'a> {
             "envelope" => {
                 let envelope = self.read(Envelope::id)?;
                 let opener = Opener::new(Recipient::Topic(self.topic.parse().unwrap()));
-                check!(opener.open(&envelope, &trust, now, &mut ledger, &NoRevocations));
+                check!(opener.open(&envelope, &trust, now, &mut ledger, self.gate.ledger()));
             }
             "call" => check!(self.read(Call::id)?.check_signature()),
             "presentation" => {
