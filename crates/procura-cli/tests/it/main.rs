@@ -29,6 +29,7 @@ mod envelopes;
 mod environment;
 mod exceptions;
 mod file_names;
+mod frozen;
 mod gate;
 mod guard;
 mod handshake;

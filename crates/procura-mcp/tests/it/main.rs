@@ -16,6 +16,7 @@ mod drafts;
 mod events;
 mod extending;
 mod framing;
+mod frozen;
 mod lists;
 mod news;
 mod other_servers;

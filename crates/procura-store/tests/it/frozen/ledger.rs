@@ -27,7 +27,7 @@ pub(super) struct Frozen {
 /// Makes a test of each public function here, in a module beside this one.
 macro_rules! frozen_ledger_tests {
     ($ledger:expr $(, #[$attribute:meta])?) => {
-        frozen_ledger_tests!(@each $ledger, [$($attribute)?],
+        frozen_ledger_tests!(@each ledger, $ledger, [$($attribute)?],
             it_refuses_the_replays
             it_counts_what_was_spent
             it_denies_the_revoked_and_knows_the_age_of_its_list
@@ -38,15 +38,15 @@ macro_rules! frozen_ledger_tests {
             it_audits_as_its_export_does_and_its_stream_goes_on
         );
     };
-    (@each $ledger:expr, [$($attribute:meta)?], $name:ident $($rest:ident)*) => {
+    (@each $module:ident, $ledger:expr, [$($attribute:meta)?], $name:ident $($rest:ident)*) => {
         #[test]
         $(#[$attribute])?
         fn $name() {
-            super::ledger::$name(&$ledger);
+            super::$module::$name(&$ledger);
         }
-        frozen_ledger_tests!(@each $ledger, [$($attribute)?], $($rest)*);
+        frozen_ledger_tests!(@each $module, $ledger, [$($attribute)?], $($rest)*);
     };
-    (@each $ledger:expr, [$($attribute:meta)?],) => {};
+    (@each $module:ident, $ledger:expr, [$($attribute:meta)?],) => {};
 }
 
 impl Frozen {

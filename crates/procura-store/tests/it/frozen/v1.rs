@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -12,6 +11,7 @@ use procura_store::gate::{Gate, LedgerHandle, Presentation, Profile, Verdict};
 use procura_store::{Document, Home, read_object};
 use tempfile::TempDir;
 
+use super::copy::copy_privately;
 use crate::key;
 
 const V1: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v1");
@@ -24,16 +24,11 @@ pub(super) const DELEGATE: u8 = 4;
 pub(super) const APPROVERS: [u8; 2] = [5, 6];
 pub(super) const GATE: u8 = 7;
 
-/// A private copy of the frozen home, since opening a ledger writes to it.
+/// A private copy of the frozen home.
 pub(super) fn thaw() -> (TempDir, Home) {
     let scratch = tempfile::tempdir().unwrap();
     let home = scratch.path().join("home");
-    fs::DirBuilder::new().recursive(true).mode(0o700).create(home.join("keys")).unwrap();
-    for name in files_in("home/") {
-        let copy = scratch.path().join(&name);
-        fs::copy(frozen(&name), &copy).unwrap();
-        fs::set_permissions(copy, fs::Permissions::from_mode(0o600)).unwrap();
-    }
+    copy_privately(&frozen("home"), &home);
     (scratch, Home::at(home))
 }
 
