@@ -5,13 +5,16 @@ use std::collections::BTreeSet;
 use serde_json::{Deserializer, Value};
 
 /// Programs branch on these members, so their values count as well as their types.
-const ENUMERATED: [&str; 6] = ["decision", "code", "kind", "dimension", "event", "operationId"];
+const ENUMERATED: [&str; 7] =
+    ["decision", "outcome", "code", "kind", "dimension", "event", "operationId"];
 
 /// These parts of the OpenAPI document only describe what the steps observe.
 const PROSE: [&str; 4] = ["components", "responses", "requestBody", "parameters"];
 
 /// The flags that a help page lists. One that takes a value ends in `=`.
 pub(super) fn flags(help: &str) -> BTreeSet<String> {
+    // An example may go on with a flag on its next line.
+    let help = help.replace("\\\n", "");
     let rows = help.lines().filter(|line| line.starts_with("  -") || line.starts_with("      --"));
     let spellings = rows.map(|row| row.trim_start().split("  ").next().unwrap());
     let each = spellings.flat_map(|spelling| {

@@ -1,47 +1,58 @@
-//! What a program may rely on in version 0.1.0: its commands, flags, exit statuses, JSON members
-//! and HTTP routes. Both text files were recorded from that version, so never change a line of them.
+//! What a program may rely on in each release: its commands, flags, exit statuses, JSON members and
+//! HTTP routes. Each text file was recorded from its release, so never change a line of one. Those
+//! with no version in their name are of 0.1.0.
 
 mod facts;
+mod record;
 mod replay;
 
 use std::collections::BTreeSet;
-use std::{env, fs};
 
+use self::record::{Entry, entries, hold};
 use self::replay::Replay;
 use crate::support::Sandbox;
-
-const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/release");
 
 /// Every command takes these.
 const GLOBAL: [&str; 5] = ["--json", "--ledger=", "--passphrase-file=", "-h", "--help"];
 
-/// A line that starts at the margin, and the words on the indented lines beneath it.
-struct Entry {
-    line: String,
-    words: BTreeSet<String>,
-}
+const FLAGS: [&str; 2] = ["flags.txt", "flags-0.1.1.txt"];
+
+/// The last needs Landlock, so an interop test runs it.
+const STEPS: [&str; 3] = ["steps.txt", "steps-0.1.1.txt", "sandbox-0.1.1.txt"];
 
 #[test]
 fn every_command_still_has_its_flags() {
     let here = Sandbox::empty();
-    hold("flags.txt", |command| {
-        let help = here.ok(&format!("{} --help", command.trim_start_matches("procura")));
-        facts::flags(&help)
-    });
+    for file in FLAGS {
+        hold(file, |command| {
+            let help = here.ok(&format!("{} --help", command.trim_start_matches("procura")));
+            facts::flags(&help)
+        });
+    }
 }
 
 #[test]
 fn every_step_still_gives_its_status_and_members() {
     let mut replay = Replay::new();
-    hold("steps.txt", |step| replay.step(step));
+    hold(STEPS[0], |step| replay.step(step));
+}
+
+#[test]
+fn so_does_every_step_of_the_second_release() {
+    let mut replay = Replay::new();
+    hold(STEPS[1], |step| replay.step(step));
 }
 
 #[test]
 fn the_steps_use_every_flag_of_every_command() {
-    let steps = entries("steps.txt");
-    let terms = steps.iter().find_map(|step| step.line.strip_prefix("write TERMS ")).unwrap();
-    let steps: Vec<_> = steps.iter().map(|step| step.line.replace("$(TERMS)", terms)).collect();
-    for Entry { line: command, words: flags } in entries("flags.txt") {
+    let steps = Vec::from_iter(STEPS.into_iter().flat_map(|file| {
+        let steps = entries(file);
+        let terms = steps.iter().find_map(|step| step.line.strip_prefix("write TERMS "));
+        Vec::from_iter(
+            steps.iter().map(|it| it.line.replace("$(TERMS)", terms.unwrap_or_default())),
+        )
+    }));
+    for Entry { line: command, words: flags } in FLAGS.into_iter().flat_map(entries) {
         let own =
             steps.iter().filter(|step| format!("{step} ").starts_with(&format!("{command} ")));
         let used: BTreeSet<_> = own.flat_map(|step| step.split(' ')).collect();
@@ -53,44 +64,4 @@ fn the_steps_use_every_flag_of_every_command() {
             .collect();
         assert!(unused.is_empty(), "no step gives `{command}` {unused:?}");
     }
-}
-
-/// Requires that `observe` finds, for each entry of the file, at least the words that it lists.
-/// With `$PROCURA_RECORD`, all that was found is first written to that folder.
-fn hold(file: &str, mut observe: impl FnMut(&str) -> BTreeSet<String>) {
-    let (mut record, mut lost) = (String::new(), Vec::new());
-    for Entry { line, words } in entries(file) {
-        let found = observe(&line);
-        record += &format!("{line}\n{}", wrapped(&found));
-        let missing: Vec<_> = words.difference(&found).collect();
-        if !missing.is_empty() || words.is_empty() != found.is_empty() {
-            lost.push(format!("{line}\n  lacks {missing:?}\n  and has {found:?}"));
-        }
-    }
-    if let Ok(folder) = env::var("PROCURA_RECORD") {
-        fs::write(format!("{folder}/{file}"), record).unwrap();
-    }
-    assert!(lost.is_empty(), "{}", lost.join("\n"));
-}
-
-fn entries(file: &str) -> Vec<Entry> {
-    let mut entries = Vec::<Entry>::new();
-    for line in fs::read_to_string(format!("{FOLDER}/{file}")).unwrap().lines() {
-        match entries.last_mut().filter(|_| line.starts_with(' ')) {
-            Some(entry) => entry.words.extend(line.split_whitespace().map(Into::into)),
-            None => entries.push(Entry { line: line.into(), words: BTreeSet::new() }),
-        }
-    }
-    entries
-}
-
-fn wrapped(words: &BTreeSet<String>) -> String {
-    let mut lines = Vec::<String>::new();
-    for word in words {
-        match lines.last_mut().filter(|line| line.len() + word.len() < 100) {
-            Some(line) => *line += &format!(" {word}"),
-            None => lines.push(format!("    {word}")),
-        }
-    }
-    lines.iter().map(|line| format!("{line}\n")).collect()
 }

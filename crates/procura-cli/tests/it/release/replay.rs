@@ -1,17 +1,21 @@
-//! Runs the lines of `steps.txt`, whose head says what each kind does.
+//! Runs the lines of a file of steps. The heads of those files say what each kind does.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::{process::Command, thread, time::Duration};
 
-use serde_json::Value;
+use serde_json::{Deserializer, Value};
 
 use super::facts;
+use crate::listening::Listening;
 use crate::service::{Service, wire};
-use crate::support::Sandbox;
+use crate::support::{Run, Sandbox};
 
 pub(super) struct Replay {
     here: Sandbox,
     /// Those that run, the latest last.
     services: Vec<Service>,
+    guards: Vec<Listening>,
+    variables: BTreeMap<String, String>,
     /// What the latest command or request gave.
     output: String,
 }
@@ -21,7 +25,8 @@ impl Replay {
         let here = Sandbox::empty();
         here.write("server.sh", include_str!("server.sh"));
         here.write("ca.pem", include_str!("ca.pem"));
-        Self { here, services: Vec::new(), output: String::new() }
+        let (services, guards, variables, output) = Default::default();
+        Self { here, services, guards, variables, output }
     }
 
     /// Runs one line, and gives what a program could rely on in its outcome.
@@ -43,6 +48,23 @@ impl Replay {
                 self.services.push(service);
                 return BTreeSet::from(["listens".into()]);
             }
+            ("wait", _) => {
+                thread::sleep(Duration::from_secs(1));
+                return BTreeSet::new();
+            }
+            ("set", name) => {
+                self.variables.insert(name.into(), more.into());
+                return BTreeSet::new();
+            }
+            ("procura", "guard") if more.starts_with("--listen 127.0.0.1:0 ") => {
+                let guard = self.here.listening(self.command(rest));
+                self.here.write("MCP", &guard.url);
+                self.guards.push(guard);
+                return BTreeSet::from(["listens".into()]);
+            }
+            ("procura", _) if rest.ends_with(" | first") => {
+                self.first_document(rest.trim_end_matches(" | first"))
+            }
             ("procura", _) => self.run(rest),
             ("GET" | "POST", path) => self.request(verb, path, more),
             ("signal", name) => self.stop(name),
@@ -56,11 +78,26 @@ impl Replay {
             Some((words, file)) => (words, self.here.read(file)),
             None => (words, String::new()),
         };
-        let run = self.here.pipe(&input, words);
+        let run = Run::of(&mut self.command(words), words, &input);
         // The harness shows this only when the test fails.
         eprint!("$ procura {words}\n{}{}", run.stdout, run.stderr);
         self.output = run.stdout;
         vec![format!("exit={}", run.status.unwrap())]
+    }
+
+    fn first_document(&mut self, words: &str) -> Vec<String> {
+        let mut process = self.command(words).spawn().unwrap();
+        let documents = Deserializer::from_reader(process.stdout.as_mut().unwrap());
+        let first = documents.into_iter::<Value>().next();
+        let _ = (process.kill(), process.wait());
+        self.output = first.unwrap().unwrap().to_string();
+        Vec::new()
+    }
+
+    fn command(&self, words: &str) -> Command {
+        let mut command = self.here.command(words);
+        command.envs(&self.variables);
+        command
     }
 
     fn request(&mut self, method: &str, path: &str, body: &str) -> Vec<String> {
@@ -69,6 +106,8 @@ impl Replay {
         for (name, value) in answer.head.lines().filter_map(|line| line.split_once(": ")) {
             if ["content-type", "www-authenticate"].contains(&name) {
                 found.push(format!("{name}={}", value.split(';').next().unwrap()));
+            } else if name == "retry-after" {
+                found.push(name.into());
             }
         }
         self.output = answer.body;
