@@ -133,7 +133,7 @@ pub(super) fn its_details_show_until_their_time_is_over(ledger: &Frozen) {
     ];
     assert_eq!(Vec::from_iter(shown), expected);
     let observed = Vec::from_iter(all.iter().filter(|it| it.receipt().event() == Event::Observed));
-    let [observed] = observed[..] else { panic!("one call was observed") };
+    let [observed] = observed.try_into().unwrap();
     assert_eq!(observed.receipt().codes(), ["not_granted".parse().unwrap()]);
     assert_eq!(observed.detail().unwrap().observed().map(<[_]>::len), Some(1));
 
@@ -144,9 +144,8 @@ pub(super) fn its_details_show_until_their_time_is_over(ledger: &Frozen) {
 pub(super) fn it_knows_its_agents_and_their_activity(ledger: &Frozen) {
     let (_scratch, gate) = ledger.reopen(10);
     let since = Timestamp::from_unix(WRITTEN.unix() - 60);
-    let [(_, all)] = &log(&gate).activity(since, Duration::from_secs(DAY)).unwrap()[..] else {
-        panic!("all calls were on one day")
-    };
+    let [(_, all)] =
+        log(&gate).activity(since, Duration::from_secs(DAY)).unwrap().try_into().unwrap();
     assert_eq!((all.allowed, all.denied, all.waiting), (6, 1, 1));
     assert_eq!(all.spent(), ["15 USD".parse().unwrap()]);
 
@@ -211,7 +210,7 @@ pub(super) fn it_audits_from_its_mark_as_its_exports_do(ledger: &Frozen) {
     assert!(!gate.ledger().was_migrated());
     let (trust, pruned) = (gate.trust().unwrap(), ledger.audit_of(&gate, &["pruned.txt"]));
     let stored = Audit::new(&trust, |_| ()).run(gate.ledger()).unwrap();
-    let [mark] = &stored.marks[..] else { panic!("one stream was pruned") };
+    let [mark] = stored.marks.clone().try_into().unwrap();
     assert_eq!((pruned.receipts, pruned.heads), (2, vec![mark.head()]));
     assert_eq!((mark.gate(), mark.time()), (key(GATE).public(), WRITTEN));
     assert_eq!((stored.receipts, stored.heads[0].number, stored.by_revoked_keys), (9, 11, 1));
