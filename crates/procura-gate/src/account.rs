@@ -46,7 +46,8 @@ pub(crate) struct Account {
 pub(crate) struct Meter {
     pub(crate) limit: CountedLimit,
     pub(crate) counter: Digest,
-    /// When the certificate that states the limit expires.
+    /// When the counter may be forgotten: the expiry of the certificate that states the limit.
+    /// It is `NEVER` for a counter that outlives it, such as a pool's or a stable name's.
     ends: Millis,
     is_pooled: bool,
 }

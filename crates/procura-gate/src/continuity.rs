@@ -9,7 +9,7 @@ use crate::cert::cbor::{self, Version};
 use crate::ledger::{LedgerError, NEVER, Record, Transaction, start_of};
 use crate::namespace::Namespace;
 
-/// The stable name of one credential, which its successors share.
+/// The stable name of one credential, which the credentials that continue it share.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Continuity {
     version: Version,

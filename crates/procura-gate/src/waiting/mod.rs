@@ -97,8 +97,8 @@ impl Waiting {
 }
 
 impl LedgerHandle {
-    /// The calls that wait for approval, oldest first. Those under a revoked credential are left
-    /// out, since no approval would allow them.
+    /// The calls that wait for approval, oldest first. Those under a revoked credential are
+    /// deleted instead, since no approval would allow them.
     pub fn waiting(&self) -> Result<Vec<Waiting>, LedgerError> {
         let trust = self.trust();
         // A ledger deletes expired records only when it writes, and these hold the calls'
@@ -108,7 +108,8 @@ impl LedgerHandle {
             let records = ledger.records(&shelf())?;
             records.iter().map(|record| Waiting::load(ledger, record, trust.as_deref())).collect()
         })?;
-        let mut all = Vec::from_iter(all.into_iter().filter(|each| !each.is_revoked));
+        let (revoked, mut all): (Vec<_>, Vec<_>) = all.into_iter().partition(|it| it.is_revoked);
+        revoked.iter().try_for_each(|each| self.remove_if_revoked(&each.waiting_key))?;
         all.sort_by_key(Waiting::since);
         *self.listed() = all.iter().map(|each| (each.waiting_key, each.entry.scope())).collect();
         Ok(all)
@@ -167,6 +168,15 @@ impl LedgerHandle {
         Ok(found.is_some())
     }
 
+    /// Frees the quota of a call that nobody can turn down, because it is not listed. A live
+    /// credential with the same stable name may have taken its place since it was read.
+    fn remove_if_revoked(&self, waiting_key: &Digest) -> Result<(), LedgerError> {
+        self.with_waiting(waiting_key, self.millis(), |ledger, waiting| {
+            if waiting.is_revoked { remove_from_list(ledger, waiting_key) } else { Ok(()) }
+        })?;
+        Ok(())
+    }
+
     fn store_approval(
         &self,
         approval: &Approval,
@@ -176,10 +186,14 @@ impl LedgerHandle {
         approval.check_signature().map_err(|error| error.reason())?;
         let (key, now) = (approval.approver(), self.millis());
         let refuse = |code, message| Ok(Err(Reason::new(code, message)));
+        let gone =
+            || Reason::new(Code::Mismatch, "no such call is waiting; have the agent try it again");
         let outcome = self.with_waiting(&waiting_key, now, |ledger, mut waiting| {
             let present = waiting.entry.scope();
             let shown = shown.unwrap_or_else(|| present.clone());
-            if !waiting.entry.quorums.iter().any(|quorum| quorum.keys.contains(&key)) {
+            if waiting.is_revoked {
+                return Ok(Err(gone()));
+            } else if !waiting.entry.quorums.iter().any(|quorum| quorum.keys.contains(&key)) {
                 return refuse(
                     Code::WrongKey,
                     "this key's approval does not count for this call; use an approver's key that \
@@ -213,8 +227,6 @@ impl LedgerHandle {
             }
             Ok(Ok(met))
         })?;
-        let gone =
-            || Reason::new(Code::Mismatch, "no such call is waiting; have the agent try it again");
         let met = outcome.ok_or_else(gone)??;
         if met {
             self.listed().remove(&waiting_key);

@@ -83,6 +83,29 @@ fn the_waiting_list_is_bounded_by_count_and_by_size() {
 }
 
 #[test]
+fn listing_frees_the_quota_that_a_revoked_agents_calls_held() {
+    let (world, gate) = start_with(|quotas| quotas.waiting = 4);
+    let parent = world.agent(approved_by(1, &[1]));
+    let (greedy, ledger) = (world.child(&parent), gate.ledger());
+    (0..3).for_each(|n| denies(gate.decide(&world.pay(&greedy, n)), Code::NeedsApproval));
+    denies(gate.decide(&world.pay(&parent, 0)), Code::NeedsApproval);
+    let is_full = || {
+        let verdict = gate.decide(&world.pay(&parent, 1));
+        verdict.reasons().iter().any(|it| it.code() == Code::QuotaExceeded)
+    };
+    assert_eq!(ledger.waiting().unwrap().len(), 4);
+    assert!(is_full());
+
+    let revocation = world.revocation(&world.root, certificate(&greedy));
+    ledger.revoke(&revocation, None, &world.trust()).unwrap();
+    let approve = |agent| ledger.approve(&world.approval(&key(1), &world.pay(agent, 0)));
+    assert_eq!(approve(&greedy).unwrap_err().code(), Code::Mismatch);
+    assert_eq!(ledger.waiting().unwrap().len(), 1);
+    assert!(!is_full());
+    assert_eq!(approve(&parent), Ok(true));
+}
+
+#[test]
 fn denials_past_the_quota_are_only_counted() {
     let (world, gate) = start_with(|quotas| quotas.denials = 4);
     let parent = world.agent(budget(1));

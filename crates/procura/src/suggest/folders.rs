@@ -92,7 +92,7 @@ pub(super) fn except_secrets(
         let doubts = [
             open.first().map(|secret| format!("it holds {secret}; see except-name")),
             around.sensitive(folder).map(Into::into),
-            (!is_all).then(|| "it is too large to search for secrets".into()),
+            (!is_all).then(|| "the search for secrets in it stopped at its limit".into()),
         ];
         for doubt in doubts.into_iter().flatten() {
             writer.warn(format!(

@@ -45,7 +45,9 @@ impl Ledger {
     }
 
     pub(super) fn approve(&mut self, approval: Approval) -> Remarked {
-        let Some(quorums) = self.waiting(approval.matter) else {
+        let Some(quorums) =
+            self.waiting(approval.matter).filter(|_| self.is_listed(approval.matter))
+        else {
             return ("mismatch", "nothing waits");
         };
         if let Some(objection) = self.objection(approval, &quorums) {
