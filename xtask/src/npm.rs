@@ -6,7 +6,7 @@ use std::{env::consts, fs, process::Command};
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Map, Value, json};
 
-use crate::workspace::{command, execute, metadata, root};
+use crate::workspace::{command, execute, metadata, output, root};
 
 const PACKAGE: &str = "crates/procura-node";
 const QUIETLY: &str = "--ignore-scripts --no-audit --no-fund --loglevel error";
@@ -44,6 +44,7 @@ pub(crate) fn test(tarball: &Path, python: &Path) -> Result<()> {
     manifest.retain(|name, _| ["type", "devDependencies"].contains(&name.as_str()));
     project(folder, &manifest, &["lib", "test", ".oxlintrc.json"])?;
     execute(npm(folder, "install --no-save").arg(tarball.canonicalize()?))?;
+    output(&mut tool(folder, "procura", "tour"))?;
     for page in ["typescript.md", "vectors.json"] {
         copy(&root().join("docs").join(page), &folder.join(page))?;
     }

@@ -6,7 +6,7 @@ use std::{env, fs, iter};
 
 use anyhow::{Context, Result};
 
-use crate::workspace::{command, execute, root};
+use crate::workspace::{command, execute, output, root};
 
 const PACKAGE: &str = "crates/procura-python";
 
@@ -28,7 +28,7 @@ pub(crate) fn test(wheel: &Path, folder: &Path) -> Result<PathBuf> {
     // The module and the command need no other package.
     execute(venv.module("pip install --quiet --no-index")?.arg(wheel))?;
     execute(Command::new(venv.program("python")).args(["-I", "-c", "import procura"]))?;
-    execute(Command::new(venv.program("procura")).arg("--version"))?;
+    output(Command::new(venv.program("procura")).arg("tour"))?;
 
     let checks = [
         "pip install --quiet --requirement tests/requirements.txt",
