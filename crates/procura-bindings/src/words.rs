@@ -1,5 +1,6 @@
 //! A denial in words that a model, or the program's author, can act on.
 
+use crate::caveats::wording::counted;
 use crate::caveats::{CaveatChain, Object, Value};
 
 /// The gate words its remedies for an agent that asks an issuer, or for a service with a profile. A
@@ -46,7 +47,7 @@ pub(crate) fn for_model(action: &str, decision: &Object, allowed: Option<&str>) 
          allowed once."
             .into()
     } else if let Some(seconds) = decision.get("retry_after") {
-        format!("Wait {seconds} seconds, then repeat this call.")
+        format!("Wait {}, then repeat this call.", counted(seconds, "second"))
     } else if has(&["revoked", "expired", "stopped"]) {
         "No further call will be allowed. Stop, and tell the user.".into()
     } else if has(&["limit_reached"]) {

@@ -20,6 +20,8 @@ mod set;
 mod terms;
 mod text;
 mod value;
+#[doc(hidden)]
+pub mod wording;
 
 pub use chain::CaveatChain;
 pub use error::Error;

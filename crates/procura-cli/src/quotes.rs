@@ -1,7 +1,8 @@
-//! Noticing a value of several words that was typed without its quotes.
+//! Noticing a value of several words that was typed without its quotes, or several values that were
+//! given to one flag.
 
-use clap::Command;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
+use clap::{ArgAction, Command};
 
 /// A tip, if that is what `error` comes from.
 pub(crate) fn tip(cli: &Command, error: &clap::Error, words: &[String]) -> Option<String> {
@@ -20,9 +21,28 @@ pub(crate) fn tip(cli: &Command, error: &clap::Error, words: &[String]) -> Optio
             }
             _ => false,
         };
-        let example = example(cli, flag.strip_prefix("--")?).filter(|_| is_split)?;
-        Some(format!("\ntip: put a value of several words in quotes, as in {flag} '{example}'"))
+        let name = flag.strip_prefix("--").filter(|_| is_split)?;
+        Some(match example(cli, name) {
+            Some(example) => {
+                format!("\ntip: put a value of several words in quotes, as in {flag} '{example}'")
+            }
+            None => {
+                let value = repeatable_value(cli, words, name)?;
+                format!(
+                    "\ntip: repeat the flag for each value, as in {flag} {value} {flag} {value}. \
+                     If it is one value with spaces, put it in quotes"
+                )
+            }
+        })
     })
+}
+
+/// The name of the value of `flag`, if the command that `words` choose takes that flag many times.
+fn repeatable_value<'a>(cli: &'a Command, words: &[String], flag: &str) -> Option<&'a str> {
+    let chosen = words.iter().fold(cli, |above, word| above.find_subcommand(word).unwrap_or(above));
+    let arg = chosen.get_arguments().find(|arg| arg.get_long() == Some(flag))?;
+    let value = arg.get_value_names()?.first()?;
+    matches!(arg.get_action(), ArgAction::Append).then(|| value.as_str())
 }
 
 fn example(command: &Command, flag: &str) -> Option<&'static str> {

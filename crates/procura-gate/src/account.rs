@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::Call;
+use crate::caveats::wording::counted;
 use crate::caveats::{
     Amount, Code, CountedLimit, Digest, Label, Limit, Rate, Reason, Source, format_duration,
 };
@@ -169,7 +170,7 @@ impl Meter {
             }
             calls => {
                 let remedy = remedy("ask for a new credential");
-                reached(format!("the limit of {calls} calls is reached; {remedy}"))
+                reached(format!("the limit of {} is reached; {remedy}", counted(calls, "call")))
             }
         };
         Ok(Err(reason.on(self.limit.limit.dimension()).stated_in(self.limit.source)))

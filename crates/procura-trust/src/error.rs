@@ -1,5 +1,6 @@
 use alloc::boxed::Box;
 
+use crate::caveats::wording::counted;
 use crate::caveats::{Code, Dimension, PublicKey, Reason, Source, Timestamp};
 use crate::{Purpose, cert};
 
@@ -55,7 +56,10 @@ pub enum Error {
         successor: Box<PublicKey>,
     },
     /// The chain is longer than the pin's ceiling allows.
-    #[error("the pin's ceiling allows {depth} delegations; ask for a credential nearer the root")]
+    #[error(
+        "the pin's ceiling allows {}; ask for a credential nearer the root",
+        counted(.depth, "delegation")
+    )]
     TooDeep {
         /// The ceiling's depth.
         depth: u64,
@@ -71,8 +75,8 @@ pub enum Error {
     Untimely(Reason),
     /// A certificate or a key of the chain is revoked.
     #[error(
-        "certificate {certificate} or its key was revoked on the authority of {by} or its \
-         successor; ask for a new credential"
+        "certificate {certificate} or its key was revoked by {by} (or by a key that replaced \
+         it); ask for a new credential"
     )]
     Revoked {
         /// The position of the first certificate that is taken down.

@@ -23,7 +23,7 @@ pub enum RotationError {
     },
     /// One of the two keys is revoked.
     #[error(
-        "{key} was revoked on the authority of {by} or its successor, and takes part in no \
+        "{key} was revoked by {by} (or by a key that replaced it), so it cannot take part in a \
          rotation; pin a fresh key yourself"
     )]
     Revoked {

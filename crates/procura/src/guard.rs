@@ -5,6 +5,7 @@ use std::path::Path;
 use std::{env, process::Command};
 
 use crate::authority::Key;
+use crate::caveats::wording::quoted_command_hint;
 use crate::caveats::{AbsolutePath, Terms, Timestamp};
 use crate::cert::{Agent, Credential};
 use crate::error::{Error, Result};
@@ -129,7 +130,8 @@ impl McpServer {
             }
             _ => return Ok(()),
         };
-        Err(Error::unusable(format_args!("cannot start {program}: {problem}")))
+        let hint = quoted_command_hint(program);
+        Err(Error::unusable(format_args!("cannot start {program}: {problem}{hint}")))
     }
 
     /// The words that identify this server across restarts. Pass them as `program` to

@@ -4,6 +4,8 @@ use std::{cell::RefCell, collections::BTreeSet, fmt, path::Path};
 
 use crate::caveats::{AbsolutePath, Escaped, Lookup, PublicKey};
 
+const MISSING: &str = "does not exist; check its spelling";
+
 /// A lookup that rejects glob patterns, and warns about paths that do not exist. Every front end
 /// reads user-written terms through one.
 pub struct PathChecker<'a> {
@@ -24,8 +26,17 @@ impl<'a> PathChecker<'a> {
         Vec::from_iter(self.warnings.into_inner())
     }
 
+    /// Takes back the warning that `path` does not exist, since a sandbox is going to create it
+    /// and the folders above it.
+    pub fn will_create(&self, path: &str) {
+        let mut warnings = self.warnings.borrow_mut();
+        for made in Path::new(path).ancestors() {
+            warnings.remove(&warning(made.display(), MISSING));
+        }
+    }
+
     fn warn(&self, path: &AbsolutePath, problem: &str) {
-        self.warnings.borrow_mut().insert(format!("{} {problem}", Escaped(path)));
+        self.warnings.borrow_mut().insert(warning(path, problem));
     }
 }
 
@@ -57,7 +68,7 @@ impl Lookup for PathChecker<'_> {
         if missing.iter().any(|name| name.contains(',')) {
             self.warn(&path, "does not exist, and is one path, not a list; give each separately");
         } else if !missing.is_empty() {
-            self.warn(&path, "does not exist; check its spelling");
+            self.warn(&path, MISSING);
         }
         Ok(path)
     }
@@ -69,6 +80,10 @@ impl Lookup for PathChecker<'_> {
     fn key(&self, text: &str) -> Result<PublicKey, String> {
         self.inner.key(text)
     }
+}
+
+fn warning(path: impl fmt::Display, problem: &str) -> String {
+    format!("{} {problem}", Escaped(path))
 }
 
 fn is_pattern(text: &str) -> bool {

@@ -4,6 +4,7 @@ use crate::cbor::{DecodeError, Reader, Wire, Writer};
 use crate::narrowing::tools::matches_any;
 use crate::scalar::ToolPattern;
 use crate::set::{Member, Set};
+use crate::wording::counted;
 use crate::{Amount, Code, ParseError, PublicKey, Risk, wire_map};
 
 /// M of these N keys must approve a call: any call, or one that meets at least one trigger.
@@ -76,8 +77,10 @@ impl ApprovalRule {
     fn checked(parts: Parts) -> Result<Self, ParseError> {
         let (needed, known) = (parts.needed, parts.keys.iter().len() as u64);
         if !(1..=known).contains(&needed) {
+            let (needed, known) =
+                (counted(needed, "approval"), counted(known, "distinct approver"));
             let message = format_args!(
-                "{needed} approvals of {known} distinct approvers: name at least one approver, \
+                "{needed} of {known}: name at least one approver, \
                  and ask for one approval or more but no more than there are approvers"
             );
             return Err(ParseError::plain(Code::Malformed, message));

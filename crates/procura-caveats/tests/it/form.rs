@@ -110,7 +110,7 @@ fn an_error_names_the_key_the_cause_and_the_remedy() {
         ("net = '10.0.0.1/8'", "write the block's first address"),
         ("net = 'a.test/*'", "a URL covers all beneath it"),
         ("approvals = 1", "name an approver as well"),
-        ("approver = ['KEY1', 'KEY1'] ;; approvals = 2", "2 approvals of 1 distinct approvers"),
+        ("approver = ['KEY1', 'KEY1'] ;; approvals = 2", "2 approvals of 1 distinct approver:"),
         ("approver = 'KEY1' ;; approvals = 0", "0 approvals of 1"),
         ("max-calls = 1 ;; unbounded = 'calls'", "stated twice; keep one"),
         ("none = 'budget'", "name one of tools, resources"),

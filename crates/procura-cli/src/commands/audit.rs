@@ -3,6 +3,7 @@ use std::path::PathBuf;
 
 use procura::view;
 
+use crate::caveats::wording::counted;
 use crate::caveats::{Code, Reason, Timestamp};
 use crate::failure::{Failure, Result};
 use crate::gate::{Audit, AuditError, Head, Receipt, ToolUse};
@@ -87,8 +88,9 @@ impl Args {
 fn by_revoked(receipts: u64) -> Option<String> {
     (receipts > 0).then(|| {
         format!(
-            "warning: {receipts} receipts are from a key that was revoked afterwards. If it was \
-             stolen, they could be forged; check them with the --head of an earlier audit"
+            "warning: a key that was revoked afterwards signed {}. If the key was stolen, its \
+             receipts could be forged; check them with the --head of an earlier audit",
+            counted(receipts, "receipt")
         )
     })
 }

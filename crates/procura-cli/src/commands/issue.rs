@@ -1,9 +1,12 @@
 use std::path::PathBuf;
 
-use crate::caveats::{Nonce, Timestamp};
+use procura::view;
+
+use crate::caveats::{CaveatChain, Code, Dimension, Nonce, Reason, Timestamp};
 use crate::cert::{self, Credential, Draft};
+use crate::failure::{Failure, Result};
 use crate::flags::{Out, TermsArgs, expect_grant};
-use crate::{failure::Result, session::Session, standing, store::read_object};
+use crate::{session::Session, standing, store::read_object};
 
 /// Issue a credential to an agent, signed with a root key
 #[derive(Debug, clap::Args)]
@@ -63,8 +66,23 @@ impl DelegateArgs {
         parent.check_signatures()?;
         let key = session.secret(&self.key)?;
         cert::Error::expect_key(parent.holder(), key.public())?;
-        let draft = Draft::delegate(&parent, holder, &terms, Timestamp::now(), Nonce::random())?;
+        let draft =
+            match Draft::delegate(&parent, holder, &terms, Timestamp::now(), Nonce::random()) {
+                Ok(draft) => draft,
+                Err(error) => {
+                    let limit = held.and_then(|held| parents_limit(&held, &error.reason()));
+                    return Ok(Failure::from(error).into_report().remarks(limit));
+                }
+            };
         let credential = draft.prepare()?.sign(&*key)?;
         Ok(self.out.credential(&credential)?.remarks(standing::rotated_root(session, &credential)))
     }
+}
+
+/// What the parent has on the dimension that the terms would widen, if that is the `reason`.
+fn parents_limit(parent: &CaveatChain, reason: &Reason) -> Option<String> {
+    let dimension = reason.dimension().filter(|_| reason.code() == Code::Widens)?;
+    let terms = view::terms_on(parent.effective(), dimension).join("; ");
+    let rule = if dimension == Dimension::Depth { ", and a sub-agent must have less" } else { "" };
+    (!terms.is_empty()).then(|| format!("the parent credential has: {terms}{rule}"))
 }

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use crate::caveats::Timestamp;
+use crate::caveats::wording::counted;
 use crate::failure::{Failure, Result};
 use crate::{flags, gate::Head, report::Report, session::Session};
 
@@ -30,7 +31,10 @@ impl Args {
         let head = moved.heads.iter().map(Head::to_string).collect::<Vec<_>>().join(",");
         let lines = match moved.receipts {
             0 => vec![format!("no receipt is from before {before}, so nothing was written")],
-            count => vec![format!("moved {count} receipts to {file}"), format!("head {head}")],
+            count => vec![
+                format!("moved {} to {file}", counted(count, "receipt")),
+                format!("head {head}"),
+            ],
         };
         Ok(Report::done()
             .lines(lines)

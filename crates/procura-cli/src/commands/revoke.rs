@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use procura::http::ClientError;
 
+use crate::caveats::wording::counted;
 use crate::caveats::{Code, Signer, Timestamp};
 use crate::failure::{Failure, Result};
 use crate::trust::{Purpose, Revocation, RevocationList, Target};
@@ -141,8 +142,8 @@ impl RevokeArgs {
         let chosen =
             self.certificate.map_or(all.last(), |position| all.get(position)).ok_or_else(|| {
                 Failure::usage(format_args!(
-                    "the credential has {} certificates, counted from 0; see `procura inspect`",
-                    all.len()
+                    "the credential has {}, counted from 0; see `procura inspect`",
+                    counted(all.len(), "certificate")
                 ))
             })?;
         Ok(if self.holder {
@@ -194,9 +195,9 @@ fn import(session: &Session, input: &store::Input) -> Result {
         .remarks(flags::unpinned(imported.unpinned))
         .remarks((imported.ignored > 0).then(|| {
             format!(
-                "warning: left out {} whose signers are revoked in this ledger; if their targets \
-                 should stay revoked, revoke them again with another key",
-                imported.ignored
+                "warning: left out {} whose signer is revoked in this ledger; if a target should \
+                 stay revoked, revoke it again with another key",
+                counted(imported.ignored, "revocation")
             )
         }))
         .field("ignored", imported.ignored)

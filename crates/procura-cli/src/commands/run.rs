@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::{process, thread};
 
 use procura::sandbox::{ENDED, Granted, Kernel, Outer, Program};
-use procura::{Authority, Lease, Procura};
+use procura::{Authority, Lease, Procura, view};
 
 use super::pool::warn_of_widening;
-use crate::caveats::{Code, Object, Terms};
+use crate::caveats::{Code, Command, Dimension, Object, Source, Terms, Value};
 use crate::cert::Credential;
 use crate::failure::{Failure, Result};
 use crate::flags::{Details, Follow, SandboxArgs, TermsArgs, own_audience};
@@ -71,13 +71,38 @@ impl Args {
             }
             Err(failure) => failure,
         };
-        failure.into_report().print(session.json && self.explain);
+        let hint = self.missing_grant(&failure);
+        failure.into_report().remarks(hint).print(session.json && self.explain);
         process::exit(ENDED.into())
+    }
+
+    /// The start is itself a call, of the tool `run`, which few users expect to have to grant.
+    fn missing_grant(&self, failure: &Failure) -> Option<String> {
+        let Failure::Refused { reason, .. } = failure else { return None };
+        if reason.code() != Code::NotGranted || reason.source() == Some(Source::Ceiling) {
+            return None;
+        }
+        let flag = match reason.dimension()? {
+            Dimension::Tools => "--tool run".into(),
+            Dimension::Resources => {
+                let terms = Terms::new().exec_command(&Command::from_words(&self.server).ok()?);
+                let table = terms.to_value();
+                let pattern = table.get("exec")?.as_list()?.first().and_then(Value::as_str)?;
+                format!("--exec '{}'", pattern.replace('\'', r"'\''"))
+            }
+            _ => return None,
+        };
+        let remedy = if self.credential.is_some() { "issue the credential with" } else { "add" };
+        Some(format!("starting the program must be granted too; {remedy} {flag}"))
     }
 
     fn start(&self, session: &Session) -> Result {
         if let Some(outer) = Outer::find() {
-            return self.start_inside(&outer, &self.terms.read(session)?, &self.program()?);
+            return self.start_inside(
+                &outer,
+                &self.terms.read_for_sandbox(session)?,
+                &self.program()?,
+            );
         }
         if let Some(folder) = &self.lease {
             Lease::watch(folder, || {
@@ -86,7 +111,7 @@ impl Args {
             })?;
         }
         let kernel = thread::spawn(Kernel::probe);
-        let (terms, program) = (self.terms.read(session)?, self.program()?);
+        let (terms, program) = (self.terms.read_for_sandbox(session)?, self.program()?);
         let audience = own_audience(&terms, "sandbox", AUDIENCE)?;
         let procura = session
             .passphrase_file()
@@ -127,6 +152,12 @@ impl Args {
             return Ok(explanation(&sandbox.plan().to_string(), &sandbox.plan().to_object()));
         }
         self.write_out(&credential)?;
+        if self.credential.is_none() && reaches_nothing(&credential) {
+            remark(
+                "no file or host was granted, so the program cannot reach your files or the \
+                 network; add --read PATH, --write PATH or --net HOST",
+            );
+        }
         process::exit(sandbox.start()?.run()?.into())
     }
 
@@ -175,6 +206,14 @@ impl Args {
             .iter()
             .try_for_each(|file| store::write_file(file, text.as_bytes()))?)
     }
+}
+
+fn reaches_nothing(credential: &Credential) -> bool {
+    credential.unverified_caveats().is_ok_and(|chain| {
+        let table = view::table_of(chain.effective());
+        chain.effective().caveats().readable_paths().is_some()
+            && ["read", "write", "net"].iter().all(|kind| table.get(kind).is_none())
+    })
 }
 
 fn explanation(text: &str, plan: &Object) -> Report {

@@ -9,7 +9,7 @@ use tokio::runtime::Runtime;
 
 use crate::caveats::{Code, Label, PublicKey, Reason, Value};
 use crate::failure::{Failure, Result};
-use crate::flags::{Details, Follow, Paths};
+use crate::flags::{Details, Follow, Paths, built_in_profile};
 use crate::gate::{Gate, LiteralPaths, Profile};
 use crate::report::{self, Report};
 use crate::session::Session;
@@ -124,7 +124,15 @@ impl Args {
 
     fn gate(&self, session: &Session, key: PublicKey) -> Result<Gate> {
         let profile = match &self.profile {
-            Some(file) => Document::read(file)?.get(Profile::from_value)?,
+            Some(file) => {
+                if let Ok(Some(name)) = built_in_profile(file) {
+                    return Err(Failure::usage(format_args!(
+                        "`serve` takes only a profile file, and {name} is a built-in profile. To \
+                         start from a weaker copy of it, run: procura profile {name} > {name}.toml"
+                    )));
+                }
+                Document::read(file)?.get(Profile::from_value)?
+            }
             None => Profile::default(),
         };
         // A common default would let a call to one service be replayed at another.

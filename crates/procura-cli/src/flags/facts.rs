@@ -2,22 +2,23 @@
 //!
 //! Facts stay text until they are checked: one that cannot be read is a denial, not wrong usage.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use procura::mcp::servers::ProfileFile;
+use procura::mcp::servers::{KnownServer, ProfileFile};
 
 use crate::caveats::{
     Action, Amount, Code, Conditions, Dimension, Label, Object, ParseError, Reason, Value,
 };
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::gate::{Describe, Profile, Resolver};
 use crate::store::{Document, Input};
 
-/// `--profile FILE` or `FACTS`.
+/// `--profile NAME|FILE` or `FACTS`.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Description {
-    /// Derive the facts from the arguments, with this profile
-    #[arg(long, value_name = "FILE", conflicts_with = "Facts")]
+    /// Derive the facts from the arguments, with this profile: a file, or a built-in one such as
+    /// filesystem
+    #[arg(long, value_name = "NAME|FILE", conflicts_with = "Facts")]
     profile: Option<PathBuf>,
     #[command(flatten)]
     facts: Facts,
@@ -99,6 +100,9 @@ impl Description {
     pub(crate) fn read(&self) -> Result<Box<dyn Describe>> {
         Ok(match &self.profile {
             Some(file) => {
+                if let Some(server) = built_in_profile(file)? {
+                    return Ok(server.describe());
+                }
                 let file = Document::read(file)?;
                 match file.value().get("extends") {
                     Some(_) => Box::new(file.get(ProfileFile::from_value)?),
@@ -108,6 +112,16 @@ impl Description {
             None => Box::new(self.facts.clone()),
         })
     }
+}
+
+/// The built-in profile that `--profile` names. A file of that name wins, and a folder does not.
+pub(crate) fn built_in_profile(name: &Path) -> Result<Option<KnownServer>> {
+    let is_word = |name: &&str| !name.is_empty() && name.chars().all(|it| it.is_ascii_alphabetic());
+    let is_file = name.exists() && !name.is_dir();
+    let word = name.to_str().filter(is_word).filter(|_| !is_file);
+    word.map(str::parse).transpose().map_err(|unknown| {
+        Failure::usage(format_args!("{unknown}; there is no file of that name either"))
+    })
 }
 
 impl Describe for Facts {

@@ -15,7 +15,7 @@ mod terms;
 
 pub(crate) use dates::{moment, time};
 pub(crate) use details::Details;
-pub(crate) use facts::{Circumstances, Description, arguments};
+pub(crate) use facts::{Circumstances, Description, arguments, built_in_profile};
 pub(crate) use follow::{Follow, client, unpinned};
 pub(crate) use listen::ListenArgs;
 pub(crate) use out::Out;

@@ -30,6 +30,9 @@ pub(crate) struct Paths {
     /// Do not resolve paths on this machine, because they are meant for another one
     #[arg(long, help_heading = None)]
     literal_paths: bool,
+    /// The terms are for a sandbox, which creates each path to write that is missing.
+    #[arg(skip)]
+    for_sandbox: bool,
 }
 
 impl TermsArgs {
@@ -43,13 +46,18 @@ impl TermsArgs {
         &self,
         session: &Session,
         is_remote: bool,
+        for_sandbox: bool,
         finish: impl FnOnce(Object) -> Object,
     ) -> Result<Terms> {
         let (flags, literal_paths) =
             (TermTable(self.flags.0.clone()), is_remote || self.paths.literal_paths);
         let file = self.terms.as_ref().map(Document::read).transpose()?;
-        Self { terms: None, paths: Paths { literal_paths }, flags }
+        Self { terms: None, paths: Paths { literal_paths, for_sandbox }, flags }
             .lay_over(file, None, session, finish)
+    }
+
+    pub(crate) fn read_for_sandbox(&self, session: &Session) -> Result<Terms> {
+        self.read_for_guard(session, false, true, identity)
     }
 
     pub(crate) fn read(&self, session: &Session) -> Result<Terms> {
@@ -94,9 +102,10 @@ impl TermsArgs {
         let suggested = denial.get(|_| Terms::from_value(suggestion, &Literal))?;
         let base = suggested.to_value().as_object().cloned().unwrap_or_default();
         let merged = Terms::merge_tables(base, &self.flags.0).into();
-        let wanted = Paths { literal_paths: true }.terms(session, None, |lookup| {
-            Terms::from_value(&merged, lookup).map_err(|error| in_flag(&error, &merged))
-        });
+        let wanted =
+            Paths { literal_paths: true, for_sandbox: false }.terms(session, None, |lookup| {
+                Terms::from_value(&merged, lookup).map_err(|error| in_flag(&error, &merged))
+            });
         Ok((wanted?, Some(suggested)))
     }
 
@@ -142,8 +151,15 @@ impl Paths {
         parent: Option<&Effective>,
         read: impl FnOnce(&dyn Lookup) -> Result<Terms>,
     ) -> Result<Terms> {
-        self.with_lookup(session, |lookup| {
-            read(lookup).inspect(|terms| warn(terms.warnings(parent, lookup)))
+        self.with_checker(session, |lookup, checker| {
+            let terms = read(lookup)?;
+            warn(terms.warnings(parent, lookup));
+            if self.for_sandbox {
+                let table = terms.to_value();
+                let written = table.get("write").and_then(Value::as_list).unwrap_or_default();
+                written.iter().filter_map(Value::as_str).for_each(|path| checker.will_create(path));
+            }
+            Ok(terms)
         })
     }
 
@@ -156,10 +172,18 @@ impl Paths {
         session: &Session,
         read: impl FnOnce(&dyn Lookup) -> Result<T>,
     ) -> Result<T> {
+        self.with_checker(session, |lookup, _| read(lookup))
+    }
+
+    fn with_checker<T>(
+        &self,
+        session: &Session,
+        read: impl FnOnce(&dyn Lookup, &PathChecker<'_>) -> Result<T>,
+    ) -> Result<T> {
         let home = session.home()?;
         let warily = |lookup: &dyn Lookup| {
             let checker = PathChecker::new(lookup, !self.literal_paths);
-            read(&Sparing(&checker, &session.output)).inspect(|_| {
+            read(&Sparing(&checker, &session.output), &checker).inspect(|_| {
                 report::print_remarks(checker.warnings().iter().map(|it| format!("warning: {it}")));
             })
         };

@@ -34,6 +34,7 @@ mod gate;
 mod guard;
 mod handshake;
 mod help;
+mod hints;
 mod input;
 mod keys;
 mod messages;

@@ -53,7 +53,7 @@ fn the_manuals_steps_for_a_stolen_key_end_it_and_blame_nobody() {
     }
     here.denied("verify a", "untrusted_issuer");
     let answer = here.denied("verify a --at 2021-01-01", "revoked").to_string();
-    assert!(answer.contains(&format!("on the authority of {old} or its successor")), "{answer}");
+    assert!(answer.contains(&format!("by {old} (or by a key that replaced it)")), "{answer}");
 }
 
 #[test]

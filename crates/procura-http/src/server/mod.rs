@@ -123,7 +123,7 @@ impl Server {
         let trust = self.gate.trust().unwrap_or_default();
         let unpinned = trust.pin_for(&root, Purpose::Issue, now).err().map(|error| {
             let remedy = match error.missing_pin() {
-                Some(_) => format!("to mend this, pin {root} for \"issue\""),
+                Some(_) => format!("to fix this, pin {root} for \"issue\""),
                 None => error.to_string(),
             };
             format!(

@@ -65,6 +65,10 @@ pub fn what_is_allowed(
                 return None;
             }
         }
+        let words = match items.as_slice() {
+            [one] if !one.ends_with('*') => singular(words),
+            _ => words,
+        };
         (!items.is_empty()).then(|| format!("{words} {}", listed(&items, ", ")))
     });
     let mut text = Vec::from_iter(parts).join("; ");
@@ -73,4 +77,12 @@ pub fn what_is_allowed(
         text.push('…');
     }
     (!text.is_empty()).then(|| format!("What is allowed: {text}"))
+}
+
+fn singular(words: &'static str) -> &'static str {
+    match words {
+        "the data classes" => "the data class",
+        "the counterparties" => "the counterparty",
+        _ => words.strip_suffix('s').unwrap_or(words),
+    }
 }

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process_group, test_kill_process_group};
 
+use crate::caveats::wording::quoted_command_hint;
+
 /// How long what is left of the group has between SIGTERM and SIGKILL, once its time is up.
 const GRACE: Duration = Duration::from_secs(1);
 
@@ -26,8 +28,10 @@ impl Server {
     pub(super) fn start(command: &mut Command) -> io::Result<(Self, ChildStdin, ChildStdout)> {
         let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).process_group(0).spawn();
         let mut child = started.map_err(|cause| {
-            let program = command.get_program().display();
-            io::Error::new(cause.kind(), format!("cannot start {program}: {cause}"))
+            let program = command.get_program().to_string_lossy();
+            let is_missing = cause.kind() == io::ErrorKind::NotFound;
+            let hint = if is_missing { quoted_command_hint(&program) } else { "" };
+            io::Error::new(cause.kind(), format!("cannot start {program}: {cause}{hint}"))
         })?;
         let pipes = child.stdin.take().zip(child.stdout.take());
         // Without a shell, only a SIGKILL of this process is left uncovered.

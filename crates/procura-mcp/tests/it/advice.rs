@@ -96,7 +96,7 @@ fn pinned_tools_are_summed_up_without_hashes_or_those_that_cannot_be_used() {
     let mut rig = Rig::new(pins.unwrap());
     let lookup = rig.client(call(1, "read", "/x")).forwarded();
     let denial = rig.answer(&lookup, json!({"tools": tools})).denied("not_granted");
-    assert!(words(&denial).contains("allowed: read /w; only the tools read\n"), "{denial}");
+    assert!(words(&denial).contains("allowed: read /w; only the tool read\n"), "{denial}");
 }
 
 fn listing(rig: &mut Rig, page: Value) -> String {

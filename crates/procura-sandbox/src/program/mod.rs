@@ -12,6 +12,7 @@ pub(crate) use environment::INSIDE;
 #[cfg(target_os = "linux")]
 pub(crate) use environment::{GIT_IDENTITY, GIT_IGNORE};
 
+use crate::caveats::wording::quoted_command_hint;
 use crate::error::{Context, Error, Result};
 
 /// A command to confine, with the files and environment variables that it needs in order to run.
@@ -48,7 +49,8 @@ impl Program {
         let name = command.first().ok_or_else(|| Error::Failed("name a command".into()))?;
         let executable = installation::search(name).ok_or_else(|| {
             Error::Failed(format!(
-                "cannot start {name}: there is no such program, or it is not executable"
+                "cannot start {name}: there is no such program, or it is not executable{}",
+                quoted_command_hint(name)
             ))
         })?;
         let mut program = Self {

@@ -8,6 +8,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
 use crate::caveats::Command;
+use crate::caveats::wording::counted;
 use crate::plan::{ALLOW_NAMESPACES, Plan};
 use crate::program;
 use crate::sandbox::Sandbox;
@@ -53,7 +54,7 @@ fn hints(plan: &Plan, misses: impl Iterator<Item = Miss>) -> Vec<String> {
     hints.dedup();
     if let Some(more) = hints.len().checked_sub(MAX_HINTS).filter(|more| *more > 0) {
         hints.truncate(MAX_HINTS);
-        hints.push(format!("and {more} more paths"));
+        hints.push(format!("and {}", counted(more, "more path")));
     }
     hints
 }

@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::iter::successors;
 
 use super::places::{Secrets, Surroundings, is_secret, parent};
-use super::writer::{Item, Writer, counted};
+use super::writer::{Item, Writer};
 use crate::caveats::AbsolutePath;
+use crate::caveats::wording::counted;
 
 /// With more grants than this, folders are grouped too. Nobody would review more, and a credential
 /// has a size limit.

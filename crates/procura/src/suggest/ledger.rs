@@ -4,8 +4,9 @@ use std::{collections::BTreeSet, env, fs};
 
 use super::places::{Files, Surroundings};
 use super::work::Work;
-use super::writer::{Suggestion, counted};
+use super::writer::Suggestion;
 use crate::Procura;
+use crate::caveats::wording::counted;
 use crate::caveats::{AbsolutePath, Fact, Outcome, SecretKey, Timestamp};
 use crate::cert::Credential;
 use crate::error::{Error, Result};

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::folders;
 use super::places::Surroundings;
-use super::writer::{Item, Suggestion, Writer, counted};
+use super::writer::{Item, Suggestion, Writer};
+use crate::caveats::wording::counted;
 use crate::caveats::{AbsolutePath, Amount, Autonomy, Command, Fact, Label, Risk, Terms};
 
 const RESOURCES: [&str; 4] = ["read", "write", "exec", "net"];

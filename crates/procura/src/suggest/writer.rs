@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display};
 
+use crate::caveats::wording::counted;
 use crate::caveats::{Escaped, Literal, Object, Terms, Value};
 use crate::error::{Error, Result};
 use crate::store::to_inline_toml;
@@ -111,10 +112,6 @@ impl Writer {
         }
         self.written
     }
-}
-
-pub(super) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn comment(text: impl Display) -> String {

@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, fmt::Display};
 
 use super::{View, text};
+use crate::caveats::wording::counted;
 use crate::caveats::{Conditions, Label, Object, Outcome, Reason, Source, Terms, Value};
 use crate::gate::{AuditReport, Head, Presentation, Status, ToolUse, Usage, Waiting};
 use crate::{cert::Credential, error::Result};
@@ -22,7 +23,9 @@ pub(crate) fn status(credential: &Credential, status: &Status, over: Option<&Rea
         let (source, name) = (Source::Certificate(position), certificate.subject().name.as_deref());
         let mut own = usage(source);
         own.extend(own.is_empty().then(|| "no counted limit of its own".into()));
-        own.extend((*unrecorded > 0).then(|| format!("{unrecorded} denials got no receipt")));
+        own.extend(
+            (*unrecorded > 0).then(|| format!("{} got no receipt", counted(unrecorded, "denial"))),
+        );
         let named = name.map(|name| format!(" {}", Value::from(name))).unwrap_or_default();
         lines.extend(text::section(format!("{source} {:.12}{named}", certificate.id()), own));
         let object = Object::new().with("id", certificate.id()).with("name", name);
@@ -86,20 +89,20 @@ pub fn conditions(conditions: &Conditions) -> View {
 pub fn audit(passed: &AuditReport, tools: Option<&ToolUse>) -> View {
     let heads: Vec<_> = passed.heads.iter().map(Head::to_string).collect();
     let head = heads.join(",");
-    let mut lines = vec![format!("passed: {} receipts", passed.receipts)];
+    let mut lines = vec![format!("passed: {}", counted(passed.receipts, "receipt"))];
     let pruned = passed.marks.iter().fold(0, |sum, mark| mark.head().number.saturating_add(sum));
-    lines.extend(
-        (pruned > 0).then(|| format!("{pruned} earlier receipts were pruned, and are not checked")),
-    );
+    lines.extend((pruned > 0).then(|| {
+        format!("not checked: {}, pruned before this audit", counted(pruned, "earlier receipt"))
+    }));
     lines.extend((!heads.is_empty()).then(|| format!("head {head}")));
     if let Some(tools) = tools {
-        let counted = |(tool, count): (&Label, u64)| format!("{tool}: {count}");
-        lines.extend(listed("used", tools.used().map(counted)));
-        lines.extend(listed("denied", tools.denied().map(counted)));
+        let tally = |(tool, count): (&Label, u64)| format!("{tool}: {count}");
+        lines.extend(listed("used", tools.used().map(tally)));
+        lines.extend(listed("denied", tools.denied().map(tally)));
         lines.extend(listed("granted but never used", tools.unused()));
         lines.extend(
             (tools.unlisted() > 0)
-                .then(|| format!("{} decisions on further tools", tools.unlisted())),
+                .then(|| format!("{} on further tools", counted(tools.unlisted(), "decision"))),
         );
     }
     View::default()

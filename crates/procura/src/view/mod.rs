@@ -18,7 +18,7 @@ pub(crate) use ledger::{pool, status};
 pub use log::log_entry;
 pub use objects::{inspect, revocations};
 #[doc(hidden)]
-pub use text::{table_of, term_lines};
+pub use text::{table_of, term_lines, terms_on};
 
 /// The same information twice: as lines for people, and as JSON. `Display` writes the lines,
 /// each with its newline.

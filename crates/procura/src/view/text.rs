@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use crate::caveats::{Effective, Object, Terms, Value};
+use crate::caveats::{Dimension, Effective, Object, Terms, Value};
 use crate::store::to_inline_toml;
 
 /// The table of the terms that state exactly these bounds.
@@ -13,6 +13,31 @@ pub fn table_of(effective: &Effective) -> Value {
 /// One line of TOML for each term in a table.
 pub fn term_lines(table: &Value) -> Vec<String> {
     changes(&Value::Null, table)
+}
+
+/// The lines of [`term_lines`] for one of the dimensions that a certificate could widen.
+pub fn terms_on(effective: &Effective, dimension: Dimension) -> Vec<String> {
+    let keys: &[&str] = match dimension {
+        Dimension::Validity => &["not-before", "until"],
+        Dimension::Tools => &["tool"],
+        Dimension::Resources => &["read", "write", "exec", "net", "none"],
+        Dimension::Audiences => &["audience"],
+        Dimension::Permissions => &["permission"],
+        Dimension::DataClasses => &["data-class"],
+        Dimension::Counterparties => &["counterparty"],
+        Dimension::Jurisdictions => &["jurisdiction"],
+        Dimension::Objectives => &["objective"],
+        Dimension::Generations => &["generation"],
+        Dimension::Autonomy => &["max-autonomy"],
+        Dimension::Risk => &["max-risk"],
+        Dimension::Cost => &["max-cost"],
+        Dimension::Calls => &["max-calls"],
+        // The term of each other dimension has the dimension's own name.
+        other => &[other.as_str()],
+    };
+    let table = table_of(effective);
+    let stated = keys.iter().filter_map(|key| Some((*key, table.get(key)?.clone())));
+    term_lines(&stated.fold(Object::new(), |all, (key, value)| all.with(key, value)).into())
 }
 
 /// One line for each term that differs, with what it was.

@@ -26,10 +26,12 @@ impl GuardArgs {
         self.clash().map_or(Ok(()), |problem| Err(Failure::usage(problem)))?;
         let approver =
             self.ask.then(|| approver(&session.home()?).map(ClientApprover)).transpose()?;
-        let mut terms =
-            self.terms.read_for_guard(session, self.remote.url().is_some(), |table| {
-                approver.into_iter().fold(table, |table, approver| approver.added_to(table))
-            })?;
+        let mut terms = self.terms.read_for_guard(
+            session,
+            self.remote.url().is_some(),
+            self.sandbox,
+            |table| approver.into_iter().fold(table, |table, approver| approver.added_to(table)),
+        )?;
         if let Some(approver) = approver {
             approver.expect_use_in(&terms)?;
         }

@@ -7,6 +7,7 @@ use std::{env, path::PathBuf};
 use procura::mcp::config::{self, Change, Edited, Outcome, Wrapper};
 
 use self::flags::GuardFlags;
+use crate::caveats::wording::counted;
 use crate::caveats::{Object, Value};
 use crate::failure::{Failure, Result};
 use crate::report::{Report, Status};
@@ -99,8 +100,9 @@ impl Config {
             .lines(shown.clone().flat_map(|server| lines(server, words)))
             .field("servers", Value::from_iter(shown.map(to_json)))
             .field("written", changes && !self.dry_run);
-        let warning = (left > 0 && !fails)
-            .then(|| format!("warning: {left} of {} servers are left as they were", servers.len()));
+        let warning = (left > 0 && !fails).then(|| {
+            format!("warning: left {left} of {} unchanged", counted(servers.len(), "server"))
+        });
         Ok(match (fails, changes, self.dry_run) {
             (true, ..) => {
                 let problem = format!(

@@ -68,3 +68,54 @@ fn a_failure_names_the_missing_flag() {
         assert!(said.contains(".env is hidden") && !said.contains("/absent"), "{said}");
     });
 }
+
+#[test]
+#[ignore = "needs Landlock, user namespaces and common tools"]
+fn a_path_that_the_sandbox_creates_gets_no_warning() {
+    on_each_machine(|machine| {
+        let run = "procura run --write ./out --read out --write new/a.txt --read new --read typo";
+        let said = machine.run(&format!("{run} -- ls out new")).exits(0).stderr;
+        assert_eq!(said.matches("does not exist").count(), 1, "{said}");
+        assert!(said.contains("typo does not exist") && said.contains("out as a folder"), "{said}");
+
+        let said = machine.run("procura guard --sandbox --write made -- cat").stderr;
+        assert!(said.contains("made as a folder") && !said.contains("does not exist"), "{said}");
+        let said = machine.run("procura guard --write absent -- cat").stderr;
+        assert!(said.contains("absent does not exist"), "{said}");
+    });
+}
+
+#[test]
+#[ignore = "needs Landlock, user namespaces and common tools"]
+fn a_run_that_is_granted_nothing_says_so() {
+    on_each_machine(|machine| {
+        for (flags, is_told) in [
+            ("", true),
+            ("--max-calls 3", true),
+            ("--read .", false),
+            ("--write .", false),
+            ("--pool day --read .", false),
+        ] {
+            let said = machine.run(&format!("procura run {flags} -- true")).exits(0).stderr;
+            assert_eq!(said.contains("no file or host was granted"), is_told, "{flags}: {said}");
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs Landlock, user namespaces and common tools"]
+fn a_start_that_is_not_granted_names_the_flag_that_grants_it() {
+    on_each_machine(|machine| {
+        machine.ok("procura key new root; procura key new agent; procura trust add root");
+        let issue = "procura issue --key root --to agent --out ../a --read .";
+        for command in ["ls", r#"echo "it's" '*'"#] {
+            let run = format!("procura run --credential ../a --key agent -- {command}");
+            let said = machine.run(&format!("{issue}; {run}")).exits(125).stderr;
+            let (_, flag) = said.trim_end().split_once("issue the credential with ").unwrap();
+            machine.ok(&format!("{issue} {flag}; {run}"));
+        }
+        machine.refuses("--read . --exec ls", "add --exec 'echo started'");
+        machine.refuses("--read . --tool other", "add --tool run");
+        machine.ok("procura run --read . --tool other --tool run -- echo started");
+    });
+}
