@@ -114,3 +114,16 @@ fn a_tool_is_shown_if_some_call_to_it_could_pass() {
         assert_eq!(shown, expected, "{granted}: {sketch:?}");
     }
 }
+
+#[test]
+fn a_pattern_is_found_however_deep_its_rule_is() {
+    for (rule, expected) in [
+        ("glob = 'a*'", true),
+        ("regex = 'a'", true),
+        ("each.regex = 'a'", true),
+        ("each.max = 1", false),
+    ] {
+        let chain = grant(&format!("tool.t.args.a.{rule}"));
+        assert_eq!(chain.has_pattern_rule("t"), expected, "{rule}");
+    }
+}

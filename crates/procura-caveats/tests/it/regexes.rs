@@ -106,6 +106,19 @@ fn steps_grow_in_line_with_the_text_and_are_bounded() {
 }
 
 #[test]
+fn reading_a_pattern_again_for_each_item_counts_as_work() {
+    // The first is long to read, and the second is long to compile.
+    for (pattern, too_many) in
+        [(format!("[{}]", "b".repeat(1000)), 5_000), ("b|a{1000}".into(), 40_000)]
+    {
+        let chain = grant(&format!("tool.t.args.s.each.regex = '{pattern}'"));
+        let items = |count| sending(Value::List(vec!["b".into(); count]));
+        allows(&chain, items(100));
+        denies(&chain, items(too_many), Code::TooLarge, Dimension::Tools);
+    }
+}
+
+#[test]
 fn patterns_accumulate_and_take_only_strings() {
     let rule = |pattern| format!("tool.t.args.s.regex = '{pattern}'");
     let chain = delegate(&rule("[a-c]+"), &rule("[b-d]+")).unwrap();

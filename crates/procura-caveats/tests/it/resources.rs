@@ -221,7 +221,13 @@ fn a_reserved_name_excuses_no_other_widening() {
     };
     assert_eq!(below("net = 'public'", "net = 'a.test'"), Some(2));
     assert_eq!(below("net = 'example.com'", "net = 'a.test'"), None);
-    for wider in ["'10.0.0.0/8'", "'https://intranet'", "'http://a.test'", "[] ;; read = '/w'"] {
+    for wider in [
+        "'10.0.0.0/8'",
+        "'https://test'",
+        "'https://a.localhost'",
+        "'http://a.test'",
+        "[] ;; read = '/w'",
+    ] {
         assert_eq!(below("net = 'public'", &format!("net = {wider}")), None, "{wider}");
     }
     let urls = |entry| format!("tool.get.args.urls = {{ each = {{ net = '{entry}' }} }}");

@@ -121,3 +121,21 @@ fn chain() -> impl Strategy<Value = (Draft, Credential)> {
         },
     )
 }
+
+#[test]
+fn a_relative_lends_only_the_certificates_that_are_the_same() {
+    let parent = crate::issue(crate::search().depth(2));
+    let [one, other] = [1, 2].map(|most| {
+        let child = parent.delegate(crate::Terms::new().max_calls(most), crate::NOW).unwrap();
+        child.credential().clone()
+    });
+    assert_eq!(one.parent().map(|it| it.id()), Some(parent.credential().id()));
+    let stranger = crate::issue(crate::search()).credential().clone();
+    for (credential, shared) in [(&one, 2), (&other, 1), (&stranger, 0)] {
+        let read = Credential::from_bytes_beside(&credential.to_bytes(), |_| Some(one.clone()));
+        let read = read.unwrap();
+        assert_eq!(read.shared_with(&one), shared);
+        let caveats = |it: &Credential| it.unverified_caveats().unwrap().effective().clone();
+        assert_eq!(caveats(&read), caveats(credential));
+    }
+}

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use procura_gate::caveats::{Action, Code, Digest, Object, Reason, Source, Terms, Value};
 use procura_gate::trust::{Pin, TrustStore};
-use procura_gate::{Admitted, Check, Gate, Ledger, Resolver, Verdict};
+use procura_gate::{Admitted, Check, Describe, Gate, Ledger, Resolver, Verdict};
 
 use crate::locks::Locking;
 use crate::world::{World, allows, approved_by, budget, certificate, denies};
@@ -118,6 +118,46 @@ fn observing_reports_a_certificates_limit_and_enforces_the_ceilings() {
     assert_eq!(beyond.observed()[0].source(), Some(Source::Certificate(0)));
     allows(beyond);
     denies(observe(), Code::LimitReached);
+}
+
+#[test]
+fn observing_skips_a_certificates_approval_rule_but_not_the_ceilings() {
+    let world = World::new();
+    let observe = |ceiling: Terms, terms| {
+        let pin = Pin::issuer(world.root.public()).with_ceiling(&ceiling).unwrap();
+        let trust = TrustStore::from_iter([pin]);
+        let gate = Gate::new("shop".parse().unwrap(), trust, world.handle(memory()));
+        look(&gate, &gate.admit(world.agent(terms)).unwrap(), |check| check.observe())
+    };
+    allows(observe(Terms::new().all(), approved_by(1, &[1])));
+    denies(observe(approved_by(1, &[1]), Terms::new()), Code::NeedsApproval);
+}
+
+#[test]
+fn a_profile_says_that_a_tool_is_read_only_only_if_it_knows() {
+    let silent =
+        |tool: &str, _: &mut Value, _: &dyn Resolver| -> Described { Ok(Action::described(tool)) };
+    assert_eq!(silent.is_read_only("t"), None);
+    let boxed: Box<dyn Describe> = Box::new(Knowing);
+    let said = ["read", "write"].map(|tool| boxed.is_read_only(tool));
+    assert_eq!(said, [Some(true), Some(false)]);
+    assert!(boxed.sketch("read").is_some());
+}
+
+struct Knowing;
+
+impl Describe for Knowing {
+    fn describe(&self, tool: &str, _: &mut Value, _: &dyn Resolver) -> Described {
+        Ok(Action::described(tool))
+    }
+
+    fn sketch(&self, tool: &str) -> Option<Action> {
+        Some(Action::described(tool))
+    }
+
+    fn is_read_only(&self, tool: &str) -> Option<bool> {
+        Some(tool == "read")
+    }
 }
 
 #[test]

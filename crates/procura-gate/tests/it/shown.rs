@@ -108,6 +108,16 @@ fn a_path_that_only_a_rule_resolves_is_bound_too() {
 }
 
 #[test]
+fn the_approver_sees_where_a_path_in_a_list_leads() {
+    let rule = Rule::new().each(Rule::new().under("/w").unwrap());
+    let shop = Shop::new(approved_by(1, &[1]).argument("t", "paths", rule).unwrap());
+    let call = shop.world.call(&shop.agent, "shop", "t", r#"{"paths": ["/w/link"]}"#);
+    denies(shop.gate.decide(&call), Code::NeedsApproval);
+    let moved = ("resolved", r#""/w/link" -> "/w/notes""#);
+    assert_eq!(Vec::from_iter(shop.waiting().facts()), [moved]);
+}
+
+#[test]
 fn the_present_cost_is_shown_and_is_the_most_that_is_covered() {
     let shop = Shop::new(approved_by(1, &[1]));
     denies(shop.send(costing("1 USD")), Code::NeedsApproval);

@@ -50,14 +50,3 @@ fn a_credential_gets_the_present_ceiling_whichever_its_parent_was_known_under() 
         assert_eq!(authentic.chain().limits().count(), limits);
     }
 }
-
-#[test]
-fn a_payload_is_taken_from_a_known_credential_only_if_it_is_the_same() {
-    let parent = Chain::of_length(2);
-    let [known, other] = [0, 1].map(|depth| parent.child(&cbor!({ 3 => depth }).unwrap()));
-    for chain in [&known, &other] {
-        let read = Credential::from_bytes_beside(&chain.bytes(), |_| Some(known.credential()));
-        let caveats = |it: Credential| it.unverified_caveats().unwrap().effective().clone();
-        assert_eq!(caveats(read.unwrap()), caveats(chain.credential()));
-    }
-}
