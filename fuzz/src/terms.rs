@@ -120,8 +120,10 @@ fn value_reads_back(value: &Value) {
     }
 }
 
-fn written(table: &Value) -> [Document; 2] {
-    [to_toml(table), table.to_string()].map(|text| Document::parse("written", &text).unwrap())
+/// As JSON, and as TOML too unless it has a `null`, which TOML lacks.
+fn written(table: &Value) -> Vec<Document> {
+    let forms = [table.to_string()].into_iter().chain((!table.has_null()).then(|| to_toml(table)));
+    forms.map(|text| Document::parse("written", &text).unwrap()).collect()
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {

@@ -62,6 +62,16 @@ impl Value {
         if let Self::List(items) = self { Some(items) } else { None }
     }
 
+    /// Whether it is `null` or holds one at any depth, and so has no TOML form.
+    #[doc(hidden)]
+    pub fn has_null(&self) -> bool {
+        match self {
+            Self::List(items) => items.iter().any(Self::has_null),
+            Self::Object(object) => object.iter().any(|(_, value)| value.has_null()),
+            other => matches!(other, Self::Null),
+        }
+    }
+
     /// The object, if this is one.
     pub fn as_object(&self) -> Option<&Object> {
         if let Self::Object(object) = self { Some(object) } else { None }

@@ -66,9 +66,16 @@ impl Home {
 
 /// A file that would not read back would take every other pin down with it.
 fn checked_text(trust: &TrustStore) -> Result<String, Error> {
-    let text = to_toml(&trust.to_value());
+    let pins = trust.to_value();
+    if pins.has_null() {
+        return Err(Error::unusable(
+            "the trust file is TOML, which has no null; in the ceiling, take null out of `one_of` \
+             and `none_of`, and allow it with `nullable = true`",
+        ));
+    }
+    let text = to_toml(&pins);
     let read = Document::parse("the new pins", &text)?.get(TrustStore::from_value)?;
-    (read.to_value() == trust.to_value()).then_some(text).ok_or_else(|| {
+    (read.to_value() == pins).then_some(text).ok_or_else(|| {
         Error::unusable("these pins would not read back as they are; simplify the ceiling")
     })
 }

@@ -101,6 +101,15 @@ fn a_change_that_fails_or_would_not_read_back_changes_nothing() {
 }
 
 #[test]
+fn a_ceiling_that_lists_null_is_refused_with_the_remedy() {
+    let (_scratch, home) = pinned();
+    let ceiling = |rule| pin(2).with_ceiling(&Terms::new().argument("t", "a", rule).unwrap());
+    let listed = Rule::new().one_of([None, Some("a")]).unwrap();
+    refused(add(&home, ceiling(listed).unwrap()), "nullable = true");
+    add(&home, ceiling(Rule::new().one_of(["a"]).unwrap().nullable()).unwrap()).unwrap();
+}
+
+#[test]
 fn two_writers_lose_no_pin() {
     let scratch = Scratch::new();
     let start = Barrier::new(2);
