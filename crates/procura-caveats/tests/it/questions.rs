@@ -127,3 +127,17 @@ fn a_pattern_is_found_however_deep_its_rule_is() {
         assert_eq!(chain.has_pattern_rule("t"), expected, "{rule}");
     }
 }
+
+#[test]
+fn the_bounds_that_a_sandbox_is_made_from_can_be_listed() {
+    let stated = terms(
+        "read = '/r' ;; write = '/w' ;; net = '*.a.com' ;; except = '/r/x' ;; \
+         approver = 'KEY1' ;; approve-tool = 'pay'",
+    );
+    let caveats = stated.caveats();
+    assert_eq!(Vec::from_iter(caveats.readable_paths().unwrap()), [&path("/r")]);
+    assert_eq!(Vec::from_iter(caveats.writable_paths().unwrap()), [&path("/w")]);
+    assert_eq!(Vec::from_iter(caveats.excepted_paths()), [&path("/r/x")]);
+    assert_eq!(Vec::from_iter(caveats.network_entries().unwrap()), ["*.a.com"]);
+    assert_eq!(Vec::from_iter(caveats.approval_rules().flat_map(|rule| rule.tools())), ["pay"]);
+}

@@ -43,3 +43,14 @@ fn a_call_that_its_terms_would_deny_pays_for_no_enforced_one() {
     assert!(check().continuing(within).decide().is_allowed());
     assert_eq!(check().continuing(beyond).decide().reasons()[0].code(), Code::LimitReached);
 }
+
+#[test]
+fn an_observed_call_is_held_to_the_ledgers_quotas() {
+    for (quota, allowed) in [(3, true), (2, false)] {
+        let (world, gate) = crate::start_with(|quotas| quotas.counters = quota);
+        let child = world.agent(Terms::new()).delegate(Terms::new().max_calls(9), world.now());
+        let (agent, tool) = (gate.admit(child.unwrap()).unwrap(), "t".parse().unwrap());
+        let verdict = gate.check_local(&agent, &tool, "{}".parse().unwrap()).observe().decide();
+        assert_eq!(verdict.is_allowed(), allowed);
+    }
+}

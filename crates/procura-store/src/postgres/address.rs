@@ -210,7 +210,7 @@ mod tests {
             ("postgres://u:hunter2@a.test,b.test/d?port=1,2,3", "differ in length"),
             ("postgres://u:hunter2@db.test/d\r", "carriage return"),
             ("postgres://db.test/d?hostaddr=hunter2", "not an IP address"),
-            ("postgres://db.test/d?keepalives_idle=hunter2", "keepalives_idle that is no whole"),
+            ("postgres://db.test/d?keepalives_idle=hunter2", "keepalives_idle that is not a whole"),
             ("postgres://db.test/d?target_session_attrs=standby", "name the primary"),
             ("postgres://db.test/d?gssencmode=require", "asks with gssencmode"),
             ("postgres://db.test/d?sslnegotiation=direct", "sslmode=require"),
