@@ -3,7 +3,7 @@
 use std::{sync::atomic::Ordering, time::Duration};
 
 use procura_store::caveats::{Amount, ApprovalRule, Digest, Limit, Object, Outcome, Rate, Source};
-use procura_store::caveats::{Terms, Timestamp};
+use procura_store::caveats::{Code, Terms, Timestamp};
 use procura_store::cert::Credential;
 use procura_store::gate::{Approval, Audit, Event, Gate, Presentation};
 use procura_store::trust::Target;
@@ -44,7 +44,7 @@ struct Charge {
 /// An approval by `key` of what an agent asks, and whether it has been used.
 struct Consent {
     key: usize,
-    matter: (usize, u64),
+    approval_key: (usize, u64),
     expiry: u64,
     used: bool,
 }
@@ -145,10 +145,11 @@ impl History {
         for approver in approvers {
             assert!(approver == 2 || !self.revoked.contains(&approver), "a revoked key approves");
             let asked = (approver, (call.agent, call.amount));
-            let mut given = self.consents.iter_mut().filter(|it| (it.key, it.matter) == asked);
+            let mut given =
+                self.consents.iter_mut().filter(|it| (it.key, it.approval_key) == asked);
             assert!(given.any(|it| self.now < it.expiry), "the approval has expired");
             let unused =
-                self.consents.iter_mut().find(|it| (it.key, it.matter) == asked && !it.used);
+                self.consents.iter_mut().find(|it| (it.key, it.approval_key) == asked && !it.used);
             unused.expect("an approval is used twice").used = true;
         }
         let (id, agent) = (call.presentation.call().id(), call.agent);
@@ -203,8 +204,8 @@ impl History {
         if !stored || dice.one_in(2) {
             self.brought.push(approval);
         }
-        let (matter, expiry) = ((call.agent, call.amount), self.now + seconds);
-        self.consents.push(Consent { key: approver, matter, expiry, used: false });
+        let (approval_key, expiry) = ((call.agent, call.amount), self.now + seconds);
+        self.consents.push(Consent { key: approver, approval_key, expiry, used: false });
     }
 
     fn settle(&mut self, dice: &mut Dice<'_>, gate: &Gate, call: &Call) {
@@ -224,7 +225,10 @@ impl History {
         let above = CHAINS.get(holder - 1).is_some_and(|it| signer == ROOT || it.contains(&signer));
         // Whether it is taken says nothing: one that does not count may be kept to no effect.
         let taken = gate.ledger().revoke(&revocation(signer, target), credential, &TRUST);
-        if above || signer == holder || signer == REVOKER {
+        // A revoked key revokes nobody else.
+        if taken.as_ref().is_err_and(|reason| reason.code() == Code::Revoked) {
+            assert!(self.revoked.contains(&signer) && signer != holder, "{taken:?}");
+        } else if above || signer == holder || signer == REVOKER {
             taken.unwrap();
             self.revoked.push(holder);
         }
