@@ -225,9 +225,10 @@ impl History {
         let above = CHAINS.get(holder - 1).is_some_and(|it| signer == ROOT || it.contains(&signer));
         // Whether it is taken says nothing: one that does not count may be kept to no effect.
         let taken = gate.ledger().revoke(&revocation(signer, target), credential, &TRUST);
-        // A revoked key revokes nobody else.
+        // A revoked key revokes nothing but itself.
         if taken.as_ref().is_err_and(|reason| reason.code() == Code::Revoked) {
-            assert!(self.revoked.contains(&signer) && signer != holder, "{taken:?}");
+            let is_itself = target == Target::Key(key(signer).public());
+            assert!(self.revoked.contains(&signer) && !is_itself, "{taken:?}");
         } else if above || signer == holder || signer == REVOKER {
             taken.unwrap();
             self.revoked.push(holder);

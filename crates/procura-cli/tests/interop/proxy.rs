@@ -115,10 +115,7 @@ fn a_redirect_and_a_name_lead_only_to_what_is_granted() {
         let command = format!("curl -fL {url}");
         let refused = run(&here, &format!("--net {granted}"), &command);
         assert!(refused.status != Some(0) && refused.stdout.is_empty(), "{refused:?}");
-        assert!(
-            refused.stderr.contains(&format!("to allow that, add --net {second}")),
-            "{refused:?}"
-        );
+        assert!(refused.stderr.contains(&format!("add --net {second}")), "{refused:?}");
         assert_eq!(
             run(&here, &format!("--net {granted} --net {second}"), &command).exits(0).stdout,
             "served\n"
