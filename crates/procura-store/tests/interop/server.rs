@@ -117,8 +117,12 @@ impl Server {
     pub(crate) fn freeze(&mut self) {
         let sql = "SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()";
         self.frozen = self.sql(&self.url("postgres"), sql).lines().map(Into::into).collect();
-        self.frozen.extend(self.process.as_ref().map(|process| process.id().to_string()));
+        let parent = self.process.as_ref().unwrap().id().to_string();
+        signal("STOP", std::slice::from_ref(&parent));
+        // A client may have connected since that query. Its backend would go on answering.
+        self.frozen.extend(children_of(&parent));
         signal("STOP", &self.frozen);
+        self.frozen.push(parent);
     }
 
     /// Undoes [`Server::freeze`].
@@ -199,6 +203,17 @@ fn programs() -> PathBuf {
     let path = env::var_os("PATH").unwrap_or_default();
     let found = debian.chain(env::split_paths(&path)).find(|folder| folder.join("initdb").exists());
     found.unwrap_or_else(|| panic!("there is no initdb; install postgresql"))
+}
+
+/// The ids of a process's children, on a system that has `/proc`.
+fn children_of(parent: &str) -> Vec<String> {
+    let line = format!("PPid:\t{parent}");
+    let processes = fs::read_dir("/proc").into_iter().flatten().flatten();
+    let children = processes.filter(|process| {
+        let status = fs::read_to_string(process.path().join("status")).unwrap_or_default();
+        status.lines().any(|each| each == line)
+    });
+    children.map(|process| process.file_name().to_string_lossy().into()).collect()
 }
 
 /// The shell's own `kill` is there even where the program is not.
