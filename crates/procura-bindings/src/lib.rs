@@ -1,6 +1,6 @@
 //! The code that Procura's Python and Node packages share.
 //!
-//! **This crate is internal.** It is not published, its items are hidden from the documentation, and
+//! **This crate is internal.** Its items are hidden from the documentation, and
 //! they may change in any release. A Rust program should use the crate `procura`.
 //!
 //! Each package only converts its language's values and tracks the current scope. The logic is here,
